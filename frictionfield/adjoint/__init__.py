@@ -1,0 +1,1 @@
+"""Derivatives of a simulation, and what is built on them."""

@@ -1,0 +1,9 @@
+"""The two ways a run ends badly."""
+
+
+class InputError(ValueError):
+    """What the user gave cannot be run. The message names the key, line or column. Exit status 2."""
+
+
+class ConvergenceError(RuntimeError):
+    """The solver gave up. Everything up to the last converged step is kept. Exit status 1."""

@@ -1,0 +1,1 @@
+"""The equations, in UFL. No solver and no files."""

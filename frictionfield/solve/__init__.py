@@ -1,0 +1,1 @@
+"""The discrete problem, one load step, and the choice of steps."""
