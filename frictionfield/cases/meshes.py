@@ -1,0 +1,116 @@
+"""The meshes of the built-in geometries."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from frictionfield.cases.blocks import Spacing, block, edges, graded, numbering, quadrilaterals, uniform
+from frictionfield.problem.case import Case
+from frictionfield.problem.grid import Grid
+
+BAND_HALF_WIDTH = 2.2
+"""In units of L. A complete band reaches 2 L to either side."""
+CORE_REFINEMENT = 16
+"""The damage profile ends in a cusp. Rows this much thinner than h at its centre resolve the last of the softening."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A mesh that has been counted but not yet made."""
+
+    cells: int
+    build: Callable[[], Grid]
+
+
+def _sizes(case: Case) -> tuple[float, float, float]:
+    """Width, height and h."""
+    return case.geometry.width or 0.0, case.geometry.height or 0.0, case.phase_field.length / case.mesh.cells_per_length
+
+
+def _band_rows(case: Case, reach: float) -> tuple[Spacing, Spacing]:
+    """Rows from a band's centre to its edge, and from there out to `reach`."""
+    _, height, h = _sizes(case)
+    band = graded(min(BAND_HALF_WIDTH * case.phase_field.length, reach), h / CORE_REFINEMENT, h, growth=1.6)
+    return band, graded(reach - band.length, 1.4 * h, max(height / 12, h), growth=1.4)
+
+
+def _strip(case: Case, columns: Spacing, left: float) -> Plan:
+    height = _sizes(case)[1]
+    band, outside = _band_rows(case, height / 2)
+    rows = band + outside
+
+    def build() -> Grid:
+        y = rows.points()
+        return block(columns.points(left)[:, None], np.r_[-y[:0:-1], y])
+
+    return Plan(2 * rows.count * columns.count, build)
+
+
+def simple_shear(case: Case) -> Plan:
+    width = _sizes(case)[0]
+    return _strip(case, uniform(width, width), -width / 2)
+
+
+def long_shear(case: Case) -> Plan:
+    width, height, h = _sizes(case)
+    notch = case.geometry.notch or 0.0
+    largest = min(25 * h, height / 8)
+    first = min(5 * h, case.phase_field.length / 2, largest)
+    return _strip(case, graded(notch, first, largest).reversed() + graded(width - notch, first, largest), 0.0)
+
+
+def biaxial(case: Case) -> Plan:
+    width, height, h = _sizes(case)
+    half = uniform(width / 2, min(4 * h, case.phase_field.length) if case.mesh.aligned else h)
+    columns = half + half
+
+    def pinned(grid: Grid) -> Grid:
+        return replace(grid, boundaries=grid.boundaries | {"pin": grid.boundaries["top"][half.count, :1, None]})
+
+    if not case.mesh.aligned:
+        rows = uniform(height, h)
+        return Plan(
+            columns.count * rows.count,
+            lambda: pinned(block(columns.points(-width / 2)[:, None], rows.points(-height / 2))),
+        )
+
+    dip = np.radians(45 + case.material.residual_friction_angle / 2)
+    band, outside = _band_rows(case, height / 2)
+
+    def build() -> Grid:
+        x = columns.points(-width / 2)[:, None]
+        centre = x * np.tan(dip) * (-1 if case.slip.sense == "dextral" else 1)
+        across = band.points() / np.cos(dip)
+        fan = outside.points()[1:] / outside.length
+        above = centre + across[-1] + fan * (height / 2 - centre - across[-1])
+        below = centre - across[-1] - fan * (height / 2 + centre - across[-1])
+        return pinned(block(x, np.hstack([below[:, ::-1], centre + np.r_[-across[:0:-1], across], above])))
+
+    return Plan(2 * (band.count + outside.count) * columns.count, build)
+
+
+def slope(case: Case) -> Plan:
+    """A 10 m slope at 45° with a footing on its crest. Rows are level; columns fan out from the face to x = 15 m."""
+    h = _sizes(case)[2]
+    half_footing = uniform(2.0, h)
+    fine = half_footing + half_footing + uniform(1.0, h)
+    columns = fine + graded(5.0, 1.3 * h, max(1.0, h))
+    rows = graded(3.5, 1.3 * h, max(0.7, h)).reversed() + uniform(6.5, h)
+    under, storeys = 2 * half_footing.count, 4
+
+    def build() -> Grid:
+        crest, y = np.broadcast_arrays(columns.points(10.0)[:, None], rows.points())
+        soil = block(crest - (10 - y) * np.maximum(15 - crest, 0) / 5, y)
+        top = numbering(y)[:, -1]
+        x, y = np.broadcast_arrays(crest[: under + 1, :1], np.linspace(10, 11, storeys + 1)[1:])
+        footing = quadrilaterals(np.column_stack([top[: under + 1], len(soil.points) + numbering(x)]))
+        boundaries = {name: soil.boundaries[name] for name in ("bottom", "right")}
+        return Grid(
+            np.vstack([soil.points, np.stack([x.ravel(), y.ravel()], axis=1)]),
+            np.vstack([soil.cells, footing]),
+            {"soil": np.arange(len(soil.cells)), "footing": len(soil.cells) + np.arange(len(footing))},
+            boundaries | {"face": soil.boundaries["left"], "crest": edges(top[under:])},
+        )
+
+    return Plan(columns.count * rows.count + under * storeys, build)
