@@ -12,19 +12,14 @@ import tomli_w
 from pydantic import ValidationError
 
 from frictionfield.errors import InputError
+from frictionfield.io.built_in import BUILT_IN, built_in_path
 from frictionfield.io.text import read_text
 from frictionfield.problem.case import MODULI, Case
 from frictionfield.problem.faults import describe
 from frictionfield.problem.limits import check_limits
 
-BUILT_IN = ("simple-shear", "long-shear", "biaxial", "slope")
 _RIVALS = (MODULI, ("boundary", "point"), ("pressure", "traction"))
 """Keys of one table that exclude each other: setting one drops the other."""
-
-
-def built_in_path(name: str) -> Path:
-    """Where a built-in case's TOML file is."""
-    return Path(__file__).parents[1] / "cases" / f"{name}.toml"
 
 
 def _locate(source: str | Path) -> Path:
@@ -41,7 +36,7 @@ def _locate(source: str | Path) -> Path:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -104,7 +99,7 @@ def _assign(data: dict[str, Any], key: str, value: object, given: Iterable[str])
         return
     node[slot] = deepcopy(value)
     for rival in (rival for pair in _RIVALS if last in pair for rival in pair if rival != last):
-        if ".".join([*parents, rival]) not in given and key != "loading.traction":
+        if ".".join([*parents, rival]) not in given:
             node.pop(rival, None)
 
 
@@ -141,9 +136,11 @@ def _value(text: str) -> object:
         (value,) = tomllib.loads(f"value = {text}").values()
         return value
     except (ValueError, RecursionError):
-        # A shell strips the quotes from ["2 mm", "1 mm"].
+        # A shell strips the quotes from ["2 mm", "1 mm"]. In [2, 1 mm], whether 2 is metres is anyone's guess.
         if re.fullmatch(r"\[[^\[\]]+\]", text):
-            return [_value(item.strip()) for item in text[1:-1].split(",")]
+            items = [_value(item.strip()) for item in text[1:-1].split(",")]
+            if all(isinstance(item, str) or item == 0 for item in items):
+                return items
         return text
 
 

@@ -1,0 +1,77 @@
+"""`frictionfield check`."""
+
+import math
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from frictionfield.cli.options import add_case, case_from
+
+if TYPE_CHECKING:
+    from frictionfield.problem.case import Case
+    from frictionfield.problem.grid import Grid
+
+HELP = "validate a case; report its cells, L/h, the bound on L and the process zone"
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_case(parser)
+
+
+def _length(metres: float) -> str:
+    if math.isinf(metres):
+        return "none yet (no strength drop at the initial pressure)"
+    return f"{metres:.4g} m" if metres >= 1 else f"{metres * 1e3:.4g} mm"
+
+
+def _report(case: "Case", grid: "Grid") -> dict[str, str]:
+    from frictionfield.problem.checks import resolution
+    from frictionfield.problem.limits import material_scales
+    from frictionfield.problem.topology import cell_kind
+
+    scales = material_scales(case)
+    tightest = min(scales, key=lambda each: each.length_bound)
+    shortest = min(scales, key=lambda each: each.process_zone)
+
+    def source(where: str) -> str:
+        return "" if where == "material" else f" (in {where})"
+
+    return {
+        "cells": f"{len(grid.cells)} {cell_kind(grid)}",
+        "size": " x ".join(_length(side) for side in grid.points.max(axis=0) - grid.points.min(axis=0)),
+        "groups": ", ".join([*grid.regions, *grid.boundaries]) or "none",
+        "L": _length(case.phase_field.length),
+        "L/h": f"{resolution(case, grid):.3g}",
+        "strength drop": f"{tightest.strength_drop / 1e3:.4g} kPa{source(tightest.where)}",
+        "bound on L": _length(tightest.length_bound) + source(tightest.where),
+        "process zone": _length(shortest.process_zone) + source(shortest.where),
+    }
+
+
+def _may_be_unbalanced(case: "Case") -> bool:
+    """Whether the initial state is the user's own, so that only the solver can tell if it is in equilibrium."""
+    stressed = any(value for _, value in case.initial_stress)
+    return stressed or any(load.stage == 0 for load in case.loads) or bool(case.mesh.file and case.loading.pressure)
+
+
+def execute(args: Namespace) -> int:
+    case = case_from(args)
+
+    from frictionfield.io.meshes import load_grid
+    from frictionfield.problem.checks import check_grid
+
+    grid = load_grid(case)
+    warnings = check_grid(case, grid)
+    for name, value in _report(case, grid).items():
+        print(f"{name:<15}{value}", flush=True)
+    if any(case.gravity or ()) or any(load.stage for load in case.loads):
+        print("The last three leave out gravity and staged loads; a run checks the bound again as pressures grow.")
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if _may_be_unbalanced(case):
+        from frictionfield.simulation import Simulation
+
+        Simulation(case)
+        print("The initial stress is in equilibrium.")
+    print("The case is valid.")
+    return 0

@@ -1,0 +1,61 @@
+"""The cells, points and facets that a case's names and coordinates stand for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from frictionfield.errors import InputError
+from frictionfield.problem.case import Region
+from frictionfield.problem.grid import Grid, Indices
+from frictionfield.problem.topology import distinct_rows, local_facets, place
+
+
+def _group(grid: Grid, groups: dict[str, Indices], kind: str, name: str) -> Indices:
+    if name not in groups:
+        boundaries, regions = (", ".join(map(repr, names)) or "none" for names in (grid.boundaries, grid.regions))
+        raise InputError(f"the mesh has no {kind} {name!r}. Its boundaries: {boundaries}. Its regions: {regions}")
+    if not len(groups[name]):
+        raise InputError(f"the group {name!r} is empty, or is not attached to the cells; in Gmsh, embed it in the body")
+    return groups[name]
+
+
+def region_cells(grid: Grid, region: Region) -> Indices:
+    """The cells of a region's group, or those whose centroids are in its ball or box."""
+    if region.group is not None:
+        return _group(grid, grid.regions, "region", region.group)
+    if region.box is not None:
+        low, high = np.sort(region.box, axis=0)
+        centroids = grid.centroids
+        return np.flatnonzero(((low <= centroids) & (centroids <= high)).all(axis=1))
+    return np.flatnonzero(np.linalg.norm(grid.centroids - np.array(region.centre), axis=1) <= (region.radius or 0.0))
+
+
+def selected_points(grid: Grid, boundary: str | None, point: Sequence[float] | None) -> Indices:
+    """The points of a boundary, or the one vertex at `point`, to a thousandth of the distance to its neighbours."""
+    if boundary is not None:
+        return np.unique(_group(grid, grid.boundaries, "boundary", boundary))
+    distances = np.linalg.norm(grid.points - np.array(point), axis=1)
+    nearest = distances.argmin()
+    if not distances[nearest] <= 1e-3 * np.partition(distances, 1)[1]:
+        raise InputError(
+            f"{place(np.array(point))} is not a vertex of the mesh; the nearest is {place(grid.points[nearest])}"
+        )
+    return np.array([nearest])
+
+
+def boundary_facets(grid: Grid, name: str) -> Indices:
+    """The rows of a boundary that can carry a traction: every one is a facet on the body's surface."""
+    rows = _group(grid, grid.boundaries, "boundary", name)
+    local = local_facets(grid)
+    if rows.shape[1] != local.shape[1]:
+        needed = "curves" if grid.dimension == 2 else "surfaces"
+        raise InputError(f"the group {name!r} cannot carry a pressure or a traction: it is not made of {needed}")
+    facets = grid.cells[:, local][np.isin(grid.cells, rows)[:, local].all(axis=2)]
+    first, numbers = distinct_rows(np.vstack([rows, facets]))
+    owners = np.bincount(numbers[len(rows) :], minlength=len(first))[numbers[: len(rows)]]
+    if (owners != 1).any():
+        where = place(grid.points[rows[(owners != 1).argmax()]].mean(axis=0))
+        raise InputError(
+            f"the group {name!r} cannot carry a pressure or a traction: at {where} it is not on the surface"
+        )
+    return rows
