@@ -36,7 +36,8 @@ def read_text(path: Path, *, legacy: str | None = None) -> str:
         if data.startswith(magic):
             raise InputError(f"{path}: the file is {kind}, not text. Save it as plain text (CSV for a table).")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _wide_encoding(data)
-    text = _decode(path, data, [marked] if marked else ["utf-8", legacy] if legacy else ["utf-8"])
+    fallback = [legacy] if legacy and _could_be(data, legacy) else []
+    text = _decode(path, data, [marked] if marked else ["utf-8", *fallback])
     # A mark is repeated where files were joined, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     text = re.sub(r"\r*\n|\r", "\n", text)
@@ -74,6 +75,14 @@ def _wide_encoding(data: bytes) -> str | None:
         (True, False, True, False): "utf-16-be",
     }
     return patterns.get(zeros)
+
+
+def _could_be(data: bytes, legacy: str) -> bool:
+    """A Western code page decodes nearly any bytes, so rule out damaged UTF-8 and words in other scripts."""
+    if codecs.lookup(legacy).name not in ("cp1252", "iso8859-1"):
+        return True
+    foreign = any(len(set(run)) > 2 for run in re.findall(rb"[\x80-\xff]{4,}", data))
+    return not foreign and re.search(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]", data) is None
 
 
 def _decode(path: Path, data: bytes, encodings: list[str]) -> str:

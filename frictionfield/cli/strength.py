@@ -1,0 +1,82 @@
+"""``frictionfield strength``: Mohr–Coulomb parameters from shear-box tests."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from frictionfield.cli import rank
+from frictionfield.errors import InputError
+
+if TYPE_CHECKING:
+    from frictionfield.envelope import Envelope, Strength
+
+HELP = "fit cohesion and friction angles to the shear-box tests in an AGS4 or CSV file"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="AGS4, or a table of normal, peak and residual stress with units"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="where to write strength.json and strength.png"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result in DIR")
+
+
+def execute(args: argparse.Namespace) -> int:
+    if rank():  # under mpiexec, one process writes the result
+        return 0
+
+    from frictionfield.envelope import fit_strength
+    from frictionfield.io.shear_box import read_shear_box
+    from frictionfield.io.strength_report import material_table, plot_envelopes, record
+
+    strengths = [fit_strength(sample) for sample in read_shear_box(args.file)]
+    if not any(strength.peak for strength in strengths):
+        first = strengths[0]
+        raise InputError(f"{args.file}: no sample can be fitted. {first.sample.label}: {' '.join(first.warnings)}")
+
+    numbers, picture = args.output / "strength.json", args.output / "strength.png"
+    text = json.dumps([record(strength) for strength in strengths], indent=2, allow_nan=False)
+    try:
+        for path in numbers, picture:
+            if path.exists() and not args.overwrite:
+                raise InputError(f"{path} exists. Choose another directory, or replace it with --overwrite.")
+        args.output.mkdir(parents=True, exist_ok=True)
+        plot_envelopes(strengths).savefig(picture)
+        numbers.write_text(text + "\n", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{args.output}: cannot write the results there ({error.strerror}).") from None
+
+    for strength in strengths:
+        print(material_table(strength), end="\n\n")
+    _print_summary(strengths)
+    print(f"Wrote {numbers} and {picture}")
+    return 0
+
+
+def _print_summary(strengths: "list[Strength]") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    def pair(envelope: "Envelope | None") -> str:
+        return f"{envelope.cohesion / 1e3:z.1f}, {envelope.angle:z.1f}" if envelope else "-"
+
+    reported = any(s.sample.reported_peak or s.sample.reported_residual for s in strengths)
+    headings = ["c\nkPa", "φ\ndeg", "φ_r\ndeg"] + ["Lab peak\nc, φ", "Lab residual\nc, φ"] * reported
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table.add_column("Sample", overflow="fold")
+    for heading in [*headings, "Warnings"]:
+        table.add_column(heading, justify="right", overflow="fold")
+    for s in strengths:
+        table.add_row(
+            Text(s.sample.label),
+            *((f"{s.peak.cohesion / 1e3:.1f}", f"{s.peak.angle:.1f}") if s.peak else ("-", "-")),
+            f"{s.residual.angle:.1f}" if s.residual else "-",
+            *[pair(s.sample.reported_peak), pair(s.sample.reported_residual)] * reported,
+            str(len(s.warnings) or ""),
+        )
+    Console().print(table)
