@@ -359,7 +359,7 @@ class Case(Table):
             spatial |= {f"supports.{i}.fix: 'z' applies": "z" in each.fix for i, each in enumerate(self.supports)}
             faults += [f"{key} only in 3D" for key, used in spatial.items() if used]
         if faults:
-            raise ValueError("\n".join(faults))
+            raise ValueError("\n".join(dict.fromkeys(faults)))
         return self
 
     @model_validator(mode="after")

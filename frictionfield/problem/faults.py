@@ -1,6 +1,6 @@
 """Validation errors in a user's words, each led by its key."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any, get_args
 
@@ -23,20 +23,23 @@ def unknown_key(key: str, known: Iterable[str]) -> str:
     return "unknown key; " + (f"did you mean {' or '.join(near)}?" if near else f"the keys are {', '.join(known)}")
 
 
-def _tables(model: type[BaseModel]) -> Iterator[tuple[str, type[BaseModel]]]:
-    for name, field in model.model_fields.items():
-        for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
-                yield name, kind
+def tables(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    """The keys of a model that hold a table, or a list of tables."""
+    return {
+        name: kind
+        for name, field in model.model_fields.items()
+        for kind in (field.annotation, *get_args(field.annotation))
+        if isinstance(kind, type) and issubclass(kind, BaseModel)
+    }
 
 
 def _misplaced(location: tuple[str | int, ...], root: type[BaseModel]) -> str:
-    key, tables = str(location[-1]), dict(_tables(root))
-    table = tables[str(location[0])] if len(location) > 1 else root
+    key = str(location[-1])
+    table = tables(root)[str(location[0])] if len(location) > 1 else root
     if key in root.model_fields:
         return "unknown key; it belongs at the top of the file, before any table"
     if not get_close_matches(key, table.model_fields, cutoff=0.8):
-        if homes := [f"{name}.{key}" for name, other in tables.items() if key in other.model_fields]:
+        if homes := [f"{name}.{key}" for name, other in tables(root).items() if key in other.model_fields]:
             return f"unknown key; did you mean {' or '.join(homes)}?"
     return unknown_key(key, table.model_fields)
 
@@ -49,7 +52,7 @@ def _wording(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
             return "is missing"
         case "value_error":
             return str(fault["ctx"]["error"])
-        case "tuple_type" if len(fault["loc"]) == 1 and fault["loc"][0] in dict(_tables(root)):
+        case "tuple_type" if len(fault["loc"]) == 1 and fault["loc"][0] in tables(root):
             return f"must be a list of tables, each headed [[{fault['loc'][0]}]]"
         case kind:
             text = _WORDING.get(kind) or fault["msg"].replace("Input should", "must")

@@ -54,8 +54,8 @@ def boundary_facets(grid: Grid, name: str) -> Indices:
     first, numbers = distinct_rows(np.vstack([rows, facets]))
     owners = np.bincount(numbers[len(rows) :], minlength=len(first))[numbers[: len(rows)]]
     if (owners != 1).any():
-        where = place(grid.points[rows[(owners != 1).argmax()]].mean(axis=0))
-        raise InputError(
-            f"the group {name!r} cannot carry a pressure or a traction: at {where} it is not on the surface"
-        )
+        row = (owners != 1).argmax()
+        fault = "is inside the body, not on the surface" if owners[row] else "does not match the facets of the cells"
+        where = place(grid.points[rows[row]].mean(axis=0))
+        raise InputError(f"the group {name!r} cannot carry a pressure or a traction: at {where} it {fault}")
     return rows

@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from frictionfield.errors import InputError
-from frictionfield.problem.grid import Grid
+from frictionfield.problem.grid import Grid, Indices
 from frictionfield.problem.topology import Array, facet_normals, local_facets, place, twin_facets
 
 # By dimension and vertex count: corners, each followed by its neighbours in right-handed order; and the mirrored cell.
@@ -19,7 +18,7 @@ _CORNERS = {
 _MIRRORED = {(2, 3): [0, 2, 1], (2, 4): [0, 3, 2, 1], (3, 4): [0, 2, 1, 3], (3, 8): [0, 3, 2, 1, 4, 7, 6, 5]}
 
 
-def _refuse(grid: Grid, cells: NDArray[np.intp], fault: str) -> None:
+def _refuse(grid: Grid, cells: Indices, fault: str) -> None:
     if len(cells):
         where = place(grid.points[grid.cells[cells[0]]].mean(axis=0))
         raise InputError(f"has cells that are {fault}: {len(np.unique(cells))} of them, the first at {where} m")
@@ -46,17 +45,33 @@ def _check_merged(grid: Grid) -> None:
         )
 
 
-def _check_unfolded(grid: Grid) -> None:
+def _check_conforming(grid: Grid, cells: Indices, facets: Array) -> None:
+    """Surface facets that lie face to face in one plane are a slit that nobody asked for."""
+    from scipy.spatial import KDTree
+
+    low, size = grid.points.min(axis=0), np.ptp(grid.points, axis=0).max()
+    centres, normals = (facets.mean(axis=1) - low) / size, facet_normals(facets)
+    planes = 1e4 * np.column_stack([normals, np.einsum("fk,fk->f", normals, centres)])
+    tree = KDTree(np.hstack([centres, planes]), balanced_tree=False)
+    reach = np.linalg.norm(np.ptp(facets, axis=1), axis=1).max() / size
+    distance, other = tree.query(np.hstack([centres, -planes]), distance_upper_bound=reach)
+    facing = np.flatnonzero(np.isfinite(distance))
+    sides = grid.points[grid.cells[cells[other[facing]]][:, local_facets(grid)]]
+    offsets = facets[facing].mean(axis=1)[:, None] - sides.mean(axis=2)
+    touching = (np.einsum("fsk,fsk->fs", facet_normals(sides), offsets) < 1e-9 * size).all(axis=1)
+    _refuse(grid, cells[facing[touching]], "not joined to the cells they touch (hanging nodes, or unmerged parts)")
+
+
+def _check_neighbours(grid: Grid) -> None:
     """Right-handed cells that share a facet see it with opposite normals, unless one lies over the other."""
     local = local_facets(grid)
     later, earlier = twin_facets(grid)
     rows = grid.cells[:, local].reshape(-1, local.shape[1])
-    agree = (
-        np.einsum("fk,fk->f", facet_normals(grid.points[rows[later]]), facet_normals(grid.points[rows[earlier]])) > 0
-    )
-    _refuse(
-        grid, later[agree | (np.bincount(earlier)[earlier] > 1)] // len(local), "tangled (they overlap a neighbour)"
-    )
+    folded = np.einsum("fk,fk->f", *(facet_normals(grid.points[rows[side]]) for side in (later, earlier))) > 0
+    twins = np.bincount(np.r_[later, earlier], minlength=len(rows))
+    _refuse(grid, later[folded | (twins[earlier] > 1)] // len(local), "tangled (they overlap a neighbour)")
+    surface = np.flatnonzero(twins == 0)
+    _check_conforming(grid, surface // len(local), grid.points[rows[surface]])
 
 
 def check_cells(grid: Grid) -> Grid:
@@ -67,5 +82,5 @@ def check_cells(grid: Grid) -> Grid:
     _check_merged(grid)
     mirrored = grid.cells[:, _MIRRORED[grid.dimension, grid.cells.shape[1]]]
     grid = replace(grid, cells=np.where(volumes[0, :, None] < 0, mirrored, grid.cells))
-    _check_unfolded(grid)
+    _check_neighbours(grid)
     return grid
