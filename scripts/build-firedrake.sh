@@ -74,7 +74,10 @@ install_libsupermesh() { build libsupermesh libsupermesh; }
 
 install_firedrake() {
   CC=mpicc CXX=mpicxx CFLAGS="-O2 -g0" build firedrake firedrake==2026.10.0 --no-build-isolation
-  pip install --no-build-isolation firedrake==2026.10.0
+}
+
+install_dependencies() {
+  pip install firedrake==2026.10.0
   python -c 'import firedrake'
 }
 
@@ -82,8 +85,8 @@ install_firedrake() {
 stage() {
   [ -e "$base/stamps/$2" ] && return
   local start=$SECONDS job ticker
-  echo "[$1/7] $2 (about $3); log: $log"
-  (while sleep 60; do echo "      $2: $(((SECONDS - start) / 60)) min so far"; done) 9>&- &
+  echo "[$1/8] $2 (about $3); log: $log"
+  (while sleep 60; do echo "      $2: $(((SECONDS - start) / 60)) min so far"; done) 9>&- 2>/dev/null &
   ticker=$!
   set +e
   (set -e; "install_$2") >>"$log" 2>&1
@@ -112,3 +115,4 @@ stage 4 petsc4py "3 min"
 stage 5 h5py "2 min"
 stage 6 libsupermesh "20 s"
 stage 7 firedrake "2 min"
+stage 8 dependencies "30 s"

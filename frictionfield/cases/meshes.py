@@ -29,9 +29,10 @@ def _sizes(case: Case) -> tuple[float, float, float]:
 
 
 def _band_rows(case: Case, reach: float) -> tuple[Spacing, Spacing]:
-    """Rows from a band's centre to its edge, and from there out to `reach`."""
+    """Rows from a band's centre to its edge, and on to `reach`. The first is half of the row on the centre line."""
     _, height, h = _sizes(case)
-    band = graded(min(BAND_HALF_WIDTH * case.phase_field.length, reach), h / CORE_REFINEMENT, h, growth=1.6)
+    core, width = min(h, reach) / CORE_REFINEMENT, min(BAND_HALF_WIDTH * case.phase_field.length, reach)
+    band = Spacing(((1, core / 2),)) + graded(width - core / 2, 1.6 * core, h, growth=1.6)
     return band, graded(reach - band.length, 1.4 * h, max(height / 12, h), growth=1.4)
 
 
@@ -42,9 +43,9 @@ def _strip(case: Case, columns: Spacing, left: float) -> Plan:
 
     def build() -> Grid:
         y = rows.points()
-        return block(columns.points(left)[:, None], np.r_[-y[:0:-1], y])
+        return block(columns.points(left)[:, None], np.r_[-y[:0:-1], y[1:]])
 
-    return Plan(2 * rows.count * columns.count, build)
+    return Plan((2 * rows.count - 1) * columns.count, build)
 
 
 def simple_shear(case: Case) -> Plan:
@@ -85,23 +86,24 @@ def biaxial(case: Case) -> Plan:
         fan = outside.points()[1:] / outside.length
         above = centre + across[-1] + fan * (height / 2 - centre - across[-1])
         below = centre - across[-1] - fan * (height / 2 + centre - across[-1])
-        return pinned(block(x, np.hstack([below[:, ::-1], centre + np.r_[-across[:0:-1], across], above])))
+        return pinned(block(x, np.hstack([below[:, ::-1], centre + np.r_[-across[:0:-1], across[1:]], above])))
 
-    return Plan(2 * (band.count + outside.count) * columns.count, build)
+    return Plan((2 * (band.count + outside.count) - 1) * columns.count, build)
 
 
 def slope(case: Case) -> Plan:
-    """A 10 m slope at 45° with a footing on its crest. Rows are level; columns fan out from the face to x = 15 m."""
+    """A 10 m slope at 45° with a footing on its crest. The fine zone is 5 to 9 m wide, down to the toe."""
     h = _sizes(case)[2]
     half_footing = uniform(2.0, h)
     fine = half_footing + half_footing + uniform(1.0, h)
     columns = fine + graded(5.0, 1.3 * h, max(1.0, h))
-    rows = graded(3.5, 1.3 * h, max(0.7, h)).reversed() + uniform(6.5, h)
+    rows = uniform(10.0, h)
     under, storeys = 2 * half_footing.count, 4
 
     def build() -> Grid:
         crest, y = np.broadcast_arrays(columns.points(10.0)[:, None], rows.points())
-        soil = block(crest - (10 - y) * np.maximum(15 - crest, 0) / 5, y)
+        edge = 15 - 6 * (1 - y / 10) ** 2
+        soil = block(np.where(crest < 15, y + (edge - y) * (crest - 10) / 5, edge + (20 - edge) * (crest - 15) / 5), y)
         top = numbering(y)[:, -1]
         x, y = np.broadcast_arrays(crest[: under + 1, :1], np.linspace(10, 11, storeys + 1)[1:])
         footing = quadrilaterals(np.column_stack([top[: under + 1], len(soil.points) + numbering(x)]))

@@ -71,7 +71,7 @@ def execute(args: Namespace) -> int:
     if _may_be_unbalanced(case):
         from frictionfield.simulation import Simulation
 
-        Simulation(case)
+        Simulation(case)._check()
         print("The initial stress is in equilibrium.")
     print("The case is valid.")
     return 0

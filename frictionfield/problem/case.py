@@ -81,7 +81,7 @@ class PhaseField(Table):
     length: Size
     degradation: Literal["quasi-quadratic", "quasi-linear"] = "quasi-quadratic"
     p: Annotated[Number, Field(ge=1)] = 1.0
-    alignment: Annotated[Number, Field(ge=0, le=1)] = 1.0
+    alignment: Annotated[Number, Field(ge=0, le=4)] = 1.0
 
 
 class Slip(Table):
@@ -248,7 +248,7 @@ class Crack(Table):
 
 
 class Solver(Table):
-    tolerance: Annotated[Number, Field(gt=0, lt=1)] = 1e-5
+    tolerance: Annotated[Number, Field(gt=0, lt=1)] = 1e-4
     step_tolerance: Annotated[Number, Field(ge=0, lt=1)] = 2e-3
     max_iterations: Annotated[Whole, Field(ge=1)] = 200
     linear: Literal["auto", "direct", "iterative"] = "auto"

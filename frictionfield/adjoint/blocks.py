@@ -1,0 +1,222 @@
+"""pyadjoint's view of a run: a Block for the start, one for each converged step, and one for each thing read."""
+
+from dataclasses import replace
+from typing import Any
+
+import firedrake as fd
+import ufl
+from pyadjoint import Block, OverloadedType
+from ufl.algorithms import expand_derivatives, extract_coefficients
+
+from frictionfield.adjoint.linearised import Linearised, Variation
+from frictionfield.adjoint.trail import Shelf, Trail
+from frictionfield.solve.course import Course, Driver
+from frictionfield.solve.peak import Summit, locate
+from frictionfield.solve.state import Control
+
+
+class Taped(OverloadedType):  # type: ignore[misc]
+    """A run so far, as a value on the tape. Its tangent and adjoint values are `Variation`s."""
+
+    def __init__(self, course: Course, trail: Trail) -> None:
+        super().__init__()
+        self.setup, self.trail, self.force = course.setup, trail, course.state.force
+        self._course: Course | None = course
+
+    @property
+    def course(self) -> Course:
+        assert self._course is not None, "a step was replayed without the steps before it"
+        return self._course
+
+    def release(self) -> None:
+        """Once the next step exists, only the trail's one state is kept."""
+        self._course = None
+
+    def _ad_create_checkpoint(self) -> "Taped":
+        return self
+
+    def _ad_restore_at_checkpoint(self, checkpoint: "Taped") -> "Taped":
+        return checkpoint
+
+
+class Sweeps:
+    """What the Blocks of one run share: its solver, its parameters' expressions, and sweeps along a trail."""
+
+    def __init__(self, driver: Driver, linearised: Linearised, values: dict[str, Any], shelf: Shelf | None) -> None:
+        self.driver, self.linearised, self.shelf = driver, linearised, shelf
+        self._values = {key: ufl.as_ufl(value) for key, value in values.items()}
+        found = (each for value in self._values.values() for each in extract_coefficients(value))
+        self.coefficients: list[fd.Function] = list(dict.fromkeys(found))
+        """The Functions in the parameters. Any of them can be a control."""
+
+    def values(self, inputs: list[fd.Function]) -> dict[str, Any]:
+        mapping = dict(zip(self.coefficients, inputs, strict=True))
+        return {key: ufl.replace(value, mapping) for key, value in self._values.items()}
+
+    def forwards(self, run: Taped, trail: Trail, first: Trail | None, change: Variation) -> Variation:
+        self.driver.system.use(run.setup)
+        for start, end in trail.forwards(first):
+            change = self.linearised.tangent(start, end, change)
+        return change
+
+    def backwards(self, run: Taped, trail: Trail, first: Trail | None, weight: Variation) -> Variation:
+        self.driver.system.use(run.setup)
+        for start, end in trail.backwards(first):
+            weight = self.linearised.adjoint(start, end, weight)
+        return weight
+
+    def from_parameters(self, inputs: list[fd.Function], changes: list[Any]) -> Variation:
+        total = self.linearised.zero()
+        for key, value in self.values(inputs).items():
+            for function, change in zip(inputs, changes, strict=True):
+                if change is not None and function in extract_coefficients(value):
+                    part = change if value is function else expand_derivatives(ufl.derivative(value, function, change))
+                    table = self.driver.system.parameters.linear({key: part})
+                    total += Variation(0 * total.z, table, float(part) if key == "pressure" else 0.0)
+        return total
+
+    def to_parameter(self, inputs: list[fd.Function], index: int, weight: Variation) -> fd.Cofunction:
+        function, parameters = inputs[index], self.driver.system.parameters
+        derivative = fd.Cofunction(function.function_space().dual())
+        for key, value in self.values(inputs).items():
+            if function in extract_coefficients(value):
+                derivative.dat.data[:] += parameters.transpose(key, value, function, weight.table)
+                derivative.dat.data[:] += weight.pressure if key == "pressure" else 0.0
+        return derivative
+
+
+class _RunBlock(Block):  # type: ignore[misc]
+    def __init__(self, sweeps: Sweeps, *dependencies: Any) -> None:
+        super().__init__()
+        self.sweeps = sweeps
+        for dependency in dependencies:
+            self.add_dependency(dependency)
+
+    @property
+    def result(self) -> Any:
+        return self.get_outputs()[0].saved_output
+
+    def evaluate_hessian_component(self, *_: Any, **__: Any) -> None:
+        raise NotImplementedError("frictionfield has first derivatives only; use a quasi-Newton optimiser")
+
+
+class StartBlock(_RunBlock):
+    """Parameters -> the run at its first row, after the initial state and the stages."""
+
+    def recompute_component(self, inputs: list[Any], *_: Any) -> Taped:
+        trail = None
+        for course in self.sweeps.driver.start(self.sweeps.values(inputs)):
+            trail = Trail(course.state, trail, self.sweeps.shelf)
+        assert trail is not None
+        return Taped(course, trail)
+
+    def evaluate_tlm_component(self, inputs: list[Any], changes: list[Any], *_: Any) -> Variation:
+        return self.sweeps.forwards(self.result, self.result.trail, None, self.sweeps.from_parameters(inputs, changes))
+
+    def prepare_evaluate_adj(self, _inputs: list[Any], weights: list[Variation], _relevant: Any) -> Variation:
+        return self.sweeps.backwards(self.result, self.result.trail, None, weights[0])
+
+    def evaluate_adj_component(self, inputs: list[Any], _weights: Any, _variable: Any, index: int, weight: Any) -> Any:
+        return self.sweeps.to_parameter(inputs, index, weight)
+
+
+class StepBlock(_RunBlock):
+    """One converged load step.
+
+    At other parameters the replay takes whatever steps a fresh run would, until it is as far along as this one was.
+    """
+
+    def __init__(self, sweeps: Sweeps, run: Taped, control: Control, heading: float, target: float) -> None:
+        super().__init__(sweeps, run)
+        self._control, self._heading, self._target = control, heading, target
+        self.is_read = False
+        """Whether a result is read here, so that the replay must stop at this very displacement."""
+
+    def _beyond(self, course: Course) -> float:
+        if self._control.quantity == "damage":
+            return course.state.damage - self._control.target
+        here = course.state.control.target if course.state.control.quantity == "displacement" else None
+        here = course.state.displacement if here is None else here * (course.state.control.phase == self._control.phase)
+        return self._heading * (here - self._control.target)
+
+    def recompute_component(self, inputs: list[Taped], *_: Any) -> Taped:
+        course, trail, driver = inputs[0].course, inputs[0].trail, self.sweeps.driver
+        steps = driver.advance(course, self._target)
+        while self._beyond(course) < 0 and (following := next(steps, None)):
+            if self.is_read and self._control.quantity == "displacement" and self._beyond(following) > 0:
+                steps = driver.advance(course, self._control.target)
+            else:
+                course, trail = following, trail.extended(following.state)
+        inputs[0].release()
+        return Taped(course, trail)
+
+    def evaluate_tlm_component(self, inputs: list[Taped], changes: list[Variation], *_: Any) -> Variation:
+        return self.sweeps.forwards(inputs[0], self.result.trail, inputs[0].trail, changes[0])
+
+    def evaluate_adj_component(self, inputs: list[Taped], weights: list[Variation], *_: Any) -> Variation:
+        return self.sweeps.backwards(inputs[0], self.result.trail, inputs[0].trail, weights[0])
+
+
+class ForceBlock(_RunBlock):
+    def recompute_component(self, inputs: list[Taped], *_: Any) -> float:
+        return inputs[0].force
+
+    def evaluate_tlm_component(self, _inputs: Any, changes: list[Variation], *_: Any) -> float:
+        return changes[0].force
+
+    def evaluate_adj_component(self, _inputs: Any, weights: list[float], *_: Any) -> Variation:
+        return replace(self.sweeps.linearised.zero(), force=float(weights[0]))
+
+
+class FieldBlock(_RunBlock):
+    """Some columns of z, as a Function."""
+
+    def __init__(self, sweeps: Sweeps, run: Taped, space: Any, columns: slice | int) -> None:
+        super().__init__(sweeps, run)
+        self._space, self._columns = space, columns
+
+    def _function(self, z: Any) -> fd.Function:
+        function = fd.Function(self._space)
+        function.dat.data_wo[:] = z[:, self._columns]
+        return function
+
+    def recompute_component(self, inputs: list[Taped], *_: Any) -> fd.Function:
+        return self._function(inputs[0].trail.state.z)
+
+    def evaluate_tlm_component(self, _inputs: Any, changes: list[Variation], *_: Any) -> fd.Function:
+        return self._function(changes[0].z)
+
+    def evaluate_adj_component(self, _inputs: Any, weights: list[fd.Cofunction], *_: Any) -> Variation:
+        weight = self.sweeps.linearised.zero()
+        weight.z[:, self._columns] = weights[0].dat.data_ro
+        return weight
+
+
+class PeakBlock(_RunBlock):
+    """(The run, its parameters) -> the located peak force. It sweeps the steps up to the peak by itself."""
+
+    def __init__(self, sweeps: Sweeps, run: Taped, summit: Summit, *parameters: Any) -> None:
+        super().__init__(sweeps, run)
+        self._dependencies.extend(parameters)
+        self._keep(run, summit)
+
+    def _keep(self, run: Taped, summit: Summit) -> None:
+        trail = run.trail.ending_at(summit.start or summit.state)
+        self._trail = trail.extended(summit.state) if summit.start else trail
+
+    def recompute_component(self, inputs: list[Any], *_: Any) -> float:
+        self.sweeps.driver.system.use(inputs[0].setup)
+        summit = locate(self.sweeps.driver.newton, inputs[0].course.bracket)
+        self._keep(inputs[0], summit)
+        return summit.force
+
+    def evaluate_tlm_component(self, inputs: list[Any], changes: list[Any], *_: Any) -> float:
+        change = self.sweeps.from_parameters(inputs[1:], changes[1:])
+        return self.sweeps.forwards(inputs[0], self._trail, None, change).force
+
+    def prepare_evaluate_adj(self, inputs: list[Any], weights: list[float], _relevant: Any) -> Variation:
+        weight = replace(self.sweeps.linearised.zero(), force=float(weights[0]))
+        return self.sweeps.backwards(inputs[0], self._trail, None, weight)
+
+    def evaluate_adj_component(self, inputs: list[Any], _weights: Any, _variable: Any, index: int, weight: Any) -> Any:
+        return self.sweeps.to_parameter(inputs[1:], index - 1, weight) if index else None

@@ -1,0 +1,63 @@
+"""Puts a run on the working tape as it is solved."""
+
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+from pyadjoint import AdjFloat, Block, annotate_tape, get_working_tape
+
+from frictionfield.adjoint.blocks import FieldBlock, ForceBlock, PeakBlock, StartBlock, StepBlock, Sweeps, Taped
+from frictionfield.adjoint.linearised import Linearised
+from frictionfield.adjoint.trail import Shelf, Trail
+from frictionfield.solve.course import Course, Driver
+from frictionfield.solve.peak import Summit
+
+
+class Recorder:
+    """Steps are recorded even while annotation is paused, since the later ones depend on them. Results are not."""
+
+    def __init__(
+        self, driver: Driver, linearised: Linearised, values: dict[str, Any], directory: str | Path | None
+    ) -> None:
+        self._sweeps = Sweeps(driver, linearised, values, None if directory is None else Shelf(directory))
+        self._tape = get_working_tape()
+        self._trail: Trail | None = None
+        self._step: StepBlock | None = None
+
+    def _add(self, block: Block, output: Any) -> Any:
+        self._tape.add_block(block)
+        block.add_output(output.create_block_variable())
+        return output
+
+    def keep(self, course: Course) -> Taped:
+        self._trail = Trail(course.state, self._trail, self._sweeps.shelf)
+        return Taped(course, self._trail)
+
+    def record_start(self, run: Taped) -> None:
+        self._start = StartBlock(self._sweeps, *self._sweeps.coefficients)
+        self._run = self._add(self._start, run)
+
+    def record_step(self, course: Course, target: float) -> None:
+        self._step = StepBlock(self._sweeps, self._run, course.state.control, course.progress.heading, target)
+        self._run.release()
+        self._run = self._add(self._step, self.keep(course))
+
+    def _read(self, block: Block, output: Any) -> Any:
+        if self._step:
+            self._step.is_read = True
+        return self._add(block, output)
+
+    def force(self) -> float:
+        force = self._run.force
+        return self._read(ForceBlock(self._sweeps, self._run), AdjFloat(force)) if annotate_tape() else force
+
+    def field(self, function: fd.Function, columns: slice | int) -> fd.Function:
+        if not annotate_tape():
+            return function
+        return self._read(FieldBlock(self._sweeps, self._run, function.function_space(), columns), function)
+
+    def peak(self, summit: Summit) -> float:
+        if not annotate_tape():
+            return summit.force
+        block = PeakBlock(self._sweeps, self._run, summit, *self._start.get_dependencies())
+        return self._add(block, AdjFloat(summit.force))

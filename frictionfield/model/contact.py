@@ -1,0 +1,126 @@
+"""The material law: an intact solid and a frictional interface in parallel, in the proportions g and 1 - g."""
+
+from dataclasses import dataclass
+
+from ufl import conditional, dot, inner, max_value, min_value, outer, sqrt
+from ufl.core.expr import Expr
+
+from frictionfield.model.degradation import Degradation, Degraded, degrade
+from frictionfield.model.material import History, Material
+from frictionfield.model.plane import unit
+from frictionfield.model.strength import Strength, compression, threshold
+
+FREEZING_LOSS = 0.2
+"""A point's plane and H_t freeze as 1 - g rises to this. A sudden freeze would make results jump with parameters."""
+
+
+@dataclass(frozen=True)
+class Response:
+    """A point's answer to a strain and a damage, given its history."""
+
+    stress: Expr
+    release: Expr
+    """Energy released per unit of damage: -g'(d) H."""
+    concavity: Expr
+    """What the energy's second derivative in d lacks for it to be convex in the strain and d together."""
+    g: Expr
+    m: Expr
+    slip: Expr
+    opening: Expr
+    friction: Expr
+    """The shear traction on the interface."""
+    friction_limit: Expr
+    secant: Expr
+    """The shear stiffness that slip has taken away, but that would return the interface to sticking."""
+    onset_pressure: Expr
+    stored_energy: Expr
+
+
+@dataclass(frozen=True)
+class Law:
+    """The choices that are the same at every point."""
+
+    length: Expr
+    strength: Strength
+    degradation: Degradation
+
+    def m(self, pressure: Expr, material: Material) -> Expr:
+        """The slope of g that starts damage at the peak strength."""
+        return 3 * material.fracture_energy / (8 * self.length * threshold(pressure, material, self.strength))
+
+    def degraded(self, d: Expr, pressure: Expr, material: Material) -> Degraded:
+        # Where nothing breaks m is 0, and a neighbour's damage must not make g = 0 / 0.
+        return degrade(
+            self.degradation, conditional(material.fracture_energy > 0, 1, 0) * d, self.m(pressure, material)
+        )
+
+
+def respond(
+    law: Law,
+    strain: Expr,
+    d: Expr,
+    initial_stress: Expr,
+    material: Material,
+    history: History,
+    strength_strain: Expr | None = None,
+) -> Response:
+    """One continuous law for the intact, stick, slip and open states.
+
+    `strength_strain` equals `strain`, but the strengths are taken from it, so a derivative can hold them fixed.
+    """
+    shear_modulus, n = material.shear_modulus, history.normal
+    bulk = initial_stress + material.elastic_stress(strain)
+    pressure = -dot(n, bulk * n)
+    shear = bulk * n + pressure * n
+
+    # The interface carries no tension, and its shear traction returns to the friction limit.
+    opening = max_value(-pressure, 0) / material.constrained_modulus
+    if strength_strain is not None:
+        pressure = -dot(n, (initial_stress + material.elastic_stress(strength_strain)) * n)
+    limit = law.strength(compression(pressure, material), material)[1]
+    memory = history.memory - dot(history.memory, n) * n
+    trial = shear - shear_modulus * memory
+    size = sqrt(dot(trial, trial) + 1e-60)
+    held = conditional(size > limit * (1 + 1e-7), limit / size, 1)
+    slip = memory + (1 - held) * trial / shear_modulus
+
+    # Slip leaves the pressure alone, but opening inflates the bulk tension, so tension comes from the last step.
+    following = max_value(pressure, 0) + min_value(history.pressure, 0)
+    onset_pressure = history.frozen * history.pressure + (1 - history.frozen) * following
+    degraded = law.degraded(d, onset_pressure, material)
+    g = degraded.g
+    relief = shear_modulus * (outer(slip, n) + outer(n, slip)) + opening * material.elastic_stress(outer(n, n))
+    driving = (shear_modulus * dot(slip, slip) + material.constrained_modulus * opening**2) / 2
+    return Response(
+        stress=bulk - (1 - g) * relief,
+        release=-degraded.slope * driving,
+        concavity=max_value(2 * degraded.slope**2 / g - degraded.curvature, 0) * driving,
+        g=g,
+        m=law.m(onset_pressure, material),
+        slip=slip,
+        opening=opening,
+        friction=held * trial,
+        friction_limit=limit,
+        secant=conditional(held < 1, held, 0) * (1 - g) * shear_modulus,
+        onset_pressure=onset_pressure,
+        stored_energy=inner(initial_stress + bulk, strain) / 2 - (1 - g) * (driving + dot(held * trial, slip)),
+    )
+
+
+def remember(
+    history: History, stress: Expr, slip: Expr, g: Expr, onset_pressure: Expr, favoured: Expr, fixed_plane: Expr
+) -> History:
+    """The history after a converged step. `favoured` is the normal that `stress` picks."""
+    frozen = max_value(history.frozen, min_value((1 - g) / FREEZING_LOSS, 1))
+    kept = max_value(frozen, fixed_plane)
+    normal = unit(kept * history.normal + (1 - kept) * conditional(dot(favoured, history.normal) < 0, -1, 1) * favoured)
+    slip = conditional(g < 1 - 1e-12, 1, 0) * slip
+    # While slip grows, the flanks of a band must be free to hand theirs to its core, so they remember none of it.
+    growing = dot(slip, slip - history.memory) > 1e-9 * dot(slip, slip)
+    return History(
+        normal=normal,
+        pressure=frozen * onset_pressure - (1 - frozen) * dot(normal, stress * normal),
+        frozen=frozen,
+        slip=slip,
+        memory=conditional(growing, 0, 1) * slip,
+    )

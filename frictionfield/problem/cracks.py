@@ -1,0 +1,83 @@
+"""Initial cracks as damage at the mesh's points and a slip plane in its cells."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frictionfield.problem.case import Case
+from frictionfield.problem.grid import Grid
+
+Array = NDArray[np.float64]
+Facet = tuple[Array, Array, Array]
+"""A flat piece of crack: its normal, and each point's signed height above it and distance past its rim."""
+
+
+def _contains(grid: Grid, point: Array) -> bool:
+    """Whether the body's outline in the xy plane holds the point."""
+    corners = grid.points[grid.cells[:, :4], :2] - point
+    following = np.roll(corners, -1, axis=1)
+    turns = corners[..., 0] * following[..., 1] - corners[..., 1] * following[..., 0]
+    return bool(np.any(np.all(turns >= 0, axis=1) | np.all(turns <= 0, axis=1)))
+
+
+def _polyline(grid: Grid, vertices: Array, length: float) -> Iterator[Facet]:
+    ends = vertices.copy()
+    for tip, neighbour in ((0, 1), (-1, -2)):
+        outward = vertices[tip] - vertices[neighbour]
+        if _contains(grid, vertices[tip] + 1e-6 * outward):
+            # The round cap of damage at a tip holds the energy of πL/4 of crack, so the sharp part stops that short.
+            ends[tip] -= outward * min(np.pi * length / 4 / float(np.linalg.norm(outward)), 0.45)
+        else:
+            ends[tip] += 1e-6 * outward
+    for start, end in pairwise(ends):
+        size = np.linalg.norm(end - start)
+        tangent = (end - start) / size
+        normal = np.array([-tangent[1], tangent[0]])
+        offset = grid.points[:, :2] - start
+        beyond = np.maximum(np.abs(offset @ tangent - size / 2) - size / 2, 0)
+        yield np.r_[normal, 0][: grid.dimension], offset @ normal, beyond
+
+
+def _polygon(grid: Grid, corners: Array) -> Facet:
+    following = np.roll(corners, -1, axis=0)
+    normal = np.cross(corners - corners[0], following - corners[0]).sum(axis=0)
+    normal /= np.linalg.norm(normal)
+    height = (grid.points - corners[0]) @ normal
+    foot = grid.points - height[:, None] * normal
+    inside, to_rim = np.ones(len(foot), dtype=bool), np.full(len(foot), np.inf)
+    for start, edge in zip(corners, following - corners, strict=True):
+        inside &= (foot - start) @ np.cross(normal, edge) >= -1e-9 * (edge @ edge)
+        along = np.clip((foot - start) @ edge / (edge @ edge), 0, 1)
+        to_rim = np.minimum(to_rim, np.linalg.norm(foot - start - along[:, None] * edge, axis=1))
+    return normal, height, np.where(inside, 0, to_rim)
+
+
+def _facets(case: Case, grid: Grid) -> Iterator[Facet]:
+    length = case.phase_field.length
+    if case.geometry.notch:
+        yield from _polyline(grid, np.array([[0, 0], [case.geometry.notch, 0]], dtype=float), length)
+    for crack in case.cracks:
+        if grid.dimension == 2:
+            yield from _polyline(grid, np.array(crack.points), length)
+        else:
+            yield _polygon(grid, np.array(crack.points))
+
+
+def initial_cracks(case: Case, grid: Grid) -> tuple[Array, Array]:
+    """The damage at each point, and the normal in each cell: zero in those that no crack reaches."""
+    damage, normals = np.zeros(len(grid.points)), np.zeros((len(grid.cells), grid.dimension))
+    strongest = np.zeros(len(grid.cells))
+    for normal, height, beyond in _facets(case, grid):
+        profile = np.maximum(1 - np.hypot(height, beyond) / (2 * case.phase_field.length), 0) ** 2
+        # Each cell that the crack cuts must have a fully broken point: the one nearest to it.
+        heights, slack = height[grid.cells], 1e-9 * case.phase_field.length
+        cut = (heights.min(axis=1) <= slack) & (heights.max(axis=1) >= -slack)
+        gaps = np.abs(heights[cut])
+        nearest = grid.cells[cut][gaps <= gaps.min(axis=1, keepdims=True) + slack]
+        profile[nearest[beyond[nearest] == 0]] = 1
+        share = profile[grid.cells].mean(axis=1)
+        normals[share > strongest] = normal
+        strongest, damage = np.maximum(strongest, share), np.maximum(damage, profile)
+    return damage, normals

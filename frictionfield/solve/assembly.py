@@ -1,0 +1,44 @@
+"""Forms whose symbolic work is done once, so that assembling them again costs only the loop over cells."""
+
+import firedrake as fd
+import numpy as np
+from firedrake.assemble import get_assembler
+from firedrake.petsc import PETSc
+from numpy.typing import NDArray
+from ufl import Form
+
+Array = NDArray[np.float64]
+
+
+class Scalar:
+    """Call it for the value of a functional."""
+
+    def __init__(self, form: Form) -> None:
+        self._assembler = get_assembler(form)
+
+    def __call__(self) -> float:
+        return float(self._assembler.assemble())
+
+
+class Vector:
+    """Call it for this rank's entries of a linear form."""
+
+    def __init__(self, form: Form) -> None:
+        self._assembler = get_assembler(form)
+        self._tensor = fd.Cofunction(form.arguments()[0].function_space().dual())
+
+    def __call__(self) -> Array:
+        self._assembler.assemble(tensor=self._tensor)
+        return np.array(self._tensor.dat.data_ro)
+
+
+class Matrix:
+    """Call it to assemble a bilinear form into the same PETSc matrix again."""
+
+    def __init__(self, form: Form) -> None:
+        self._assembler = get_assembler(form, mat_type="aij")
+        self._tensor = self._assembler.allocate()
+
+    def __call__(self) -> PETSc.Mat:
+        self._assembler.assemble(tensor=self._tensor)
+        return self._tensor.petscmat

@@ -1,0 +1,96 @@
+"""A whole run as a sequence of immutable values, so that it can be stored, resumed and replayed."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from frictionfield.errors import InputError
+from frictionfield.solve.newton import Newton
+from frictionfield.solve.peak import Bracket
+from frictionfield.solve.state import State
+from frictionfield.solve.stepping import Progress, Stepper
+from frictionfield.solve.system import Setup, System
+
+ENERGIES = ("external_work", "stored_energy", "frictional_work", "fracture_energy")
+
+
+@dataclass(frozen=True)
+class Course:
+    """A run up to its latest converged step."""
+
+    setup: Setup
+    progress: Progress
+    bracket: Bracket
+    zero: tuple[float, ...] = (0.0,) * len(ENERGIES)
+    """The energies when the main loading began."""
+    step: int = 0
+    snaps: tuple[tuple[float, float, float], ...] = ()
+    """The displacement, the drop in force and the energy released at each jump."""
+    returned_friction: float = 0.0
+    """The work that friction has done on the body, which it should not."""
+
+    @property
+    def state(self) -> State:
+        return self.progress.state
+
+    def row(self, main: int) -> dict[str, float]:
+        """The line of the curve."""
+        state = self.state
+        energies = {f"{name}_J": getattr(state, name) - zero for name, zero in zip(ENERGIES, self.zero, strict=True)}
+        return {
+            "step": self.step,
+            "displacement_m": state.origin(main)[1],
+            "force_N": state.force,
+            "max_damage": state.max_damage,
+            "fracture_energy_J": energies.pop("fracture_energy_J"),
+            **energies,
+            "released_energy_J": sum((snap[2] for snap in self.snaps), 0.0),
+        }
+
+
+class Driver:
+    def __init__(self, system: System) -> None:
+        self.system, self.newton = system, Newton(system)
+        self.stepper = Stepper(self.newton)
+
+    def start(self, values: Mapping[str, Any]) -> Iterator[Course]:
+        """The unsolved state, the settled one and each step of the stages. The last is the curve's first row."""
+        setup, unsolved = self.system.configure(values)
+        self.system.check_equilibrium(unsolved)
+        progress = Progress(unsolved)
+        yield Course(setup, progress, Bracket(None, unsolved))
+        for phase in range(self.system.loads.main):
+            steps = self.stepper.advance(progress, phase, 1.0) if phase else [self._settle(unsolved)]
+            for progress in steps:
+                zero = tuple(getattr(progress.state, name) for name in ENERGIES)
+                yield Course(setup, progress, Bracket(None, progress.state), zero)
+
+    def _settle(self, unsolved: State) -> Progress:
+        system = self.system
+        # The planes of the unsolved state are arbitrary, so test the strength on those that the initial stress picks.
+        system.begin(unsolved, unsolved.control)
+        intact = system.commit(system.trial(0 * unsolved.z, 0.0))
+        system.begin(intact, unsolved.control)
+        if system.domain.any(system.trial(intact.z, 0.0).residual[:, -1] < -1e-3 * system.cost):
+            raise InputError("initial_stress (with loading.pressure) is past the material's peak strength")
+        system.check_length()
+        return self.stepper.settle(unsolved)
+
+    def advance(self, course: Course, target: float) -> Iterator[Course]:
+        """Each converged step on the way to a displacement."""
+        steps = self.stepper.advance(course.progress, self.system.loads.main, target)
+        while True:
+            self.system.use(course.setup)
+            if (progress := next(steps, None)) is None:
+                return
+            last, new = course.state, progress.state
+            snap = ((new.displacement, abs(new.force - last.force), progress.snap),) if progress.snap else ()
+            course = replace(
+                course,
+                progress=progress,
+                bracket=course.bracket.extended(last, new),
+                step=course.step + 1,
+                snaps=course.snaps + snap,
+                returned_friction=course.returned_friction + max(last.frictional_work - new.frictional_work, 0),
+            )
+            yield course

@@ -1,0 +1,159 @@
+"""One load step: u and d together, by PETSc's reduced-space Newton method under the bounds d_n <= d <= 1."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import petsctools
+from firedrake.petsc import PETSc
+
+from frictionfield.solve import interior
+from frictionfield.solve.linear import LinearSolveFailed, LinearSolver
+from frictionfield.solve.state import Control, State
+from frictionfield.solve.step import LOG, Direction, Guess, Step, StepFailed
+from frictionfield.solve.system import System
+
+_SNES = {
+    "snes_type": "vinewtonrsls",
+    "snes_vi_zero_tolerance": 0.0,
+    "snes_linesearch_type": "basic",
+    "snes_max_it": 10**6,
+    "snes_max_funcs": 10**9,
+    "ksp_type": "preonly",
+}
+_REASON = PETSc.SNES.ConvergedReason
+
+
+class ActiveSet:
+    """SNES chooses the inactive set and keeps the bounds. The direction on that set, which under path following also
+    changes the load, and the line search are those of `Step`."""
+
+    def __init__(self, system: System) -> None:
+        self._system, comm = system, system.domain.comm
+        with system.equations.z.dat.vec_ro as vector:
+            self._x, self._lower, self._upper, residual = (vector.duplicate() for _ in range(4))
+            # SNES would copy the Jacobian's inactive part at each iteration; `LinearSolver` keeps a copy of its own.
+            placeholder = PETSc.Mat().createAIJ((vector.sizes, vector.sizes), nnz=0, comm=comm)
+        placeholder.assemble()
+        self._snes = snes = PETSc.SNES().create(comm)
+        options = {key: value for key, value in system.case.solver.petsc.items() if key.startswith("snes_")}
+        self._options = petsctools.OptionsManager(_SNES | options, "frictionfield_step_")
+        snes.setFunction(lambda _, x, f: f.setArray(self._step.trial.residual), residual)
+        snes.setJacobian(lambda *_: None, placeholder)
+        self._options.set_from_options(snes)
+        snes.ksp.pc.setType("python")
+        snes.ksp.pc.setPythonContext(self)
+        snes.setLineSearchPreCheck(lambda x, y: self._guarded(self._search, y))
+        snes.setConvergenceTest(self._test)
+
+    def solve(self, step: Step, patience: int) -> Direction | None:
+        """Converge `step`; or stop, and return the last direction, once the iteration is in trouble."""
+        self._step, self._patience = step, patience
+        self._errors: list[float] = []
+        self._troubled = False
+        self._failure: BaseException | None = None
+        for vector, values in ((self._x, step.trial.z), (self._lower, step.lower), (self._upper, step.upper)):
+            vector.setArray(values)
+        self._snes.setVariableBounds(self._lower, self._upper)
+        with self._options.inserted_options():
+            self._snes.solve(None, self._x)
+        if self._failure:
+            raise self._failure
+        if self._troubled:
+            return self._direction
+        if not step.converged:
+            raise StepFailed(f"SNES stopped with reason {self._snes.getConvergedReason()}")
+        return None
+
+    def _guarded(self, action: Callable[[PETSc.Vec], None], y: PETSc.Vec) -> bool:
+        """Keep exceptions from unwinding through PETSc."""
+        y.zeroEntries()
+        try:
+            if not (self._failure or self._troubled):
+                action(y)
+        except (Exception, KeyboardInterrupt) as failure:
+            self._failure = failure
+        return True
+
+    def _test(self, *_: Any) -> int:
+        if self._failure or self._troubled:
+            return int(_REASON.DIVERGED_MAX_IT)
+        return int(_REASON.CONVERGED_FNORM_ABS if self._step.converged else _REASON.CONVERGED_ITERATING)
+
+    def apply(self, _pc: PETSc.PC, _b: PETSc.Vec, y: PETSc.Vec) -> None:
+        """As SNES's preconditioner: the Newton direction on the inactive set."""
+        self._guarded(self._find_direction, y)
+
+    def _find_direction(self, y: PETSc.Vec) -> None:
+        step, z = self._step, self._step.trial.z
+        step.count_iteration()
+        inactive = np.zeros(z.shape, dtype=bool)
+        inactive.flat[self._snes.getVIInactiveSet().indices - self._x.getOwnershipRange()[0]] = True
+        free = inactive & ~self._system.held
+        self._direction = step.direction(step.trial.residual, free)
+        wanted = z + self._direction.z
+        allowed = np.clip(wanted, step.lower, step.upper)
+        clipped = step.amount(allowed - wanted) / step.amount(allowed - z) > 0.2
+        if clipped and step.damage_error <= step.tolerance:
+            # Only the forces are still out, and they would stay so while the bounds undo part of each step.
+            self._direction = step.direction(step.trial.residual, free & (allowed == wanted))
+        y.setArray(-self._direction.z[inactive])
+
+        self._errors.append(step.damage_error)
+        stalled = len(self._errors) > self._patience and step.damage_error > max(self._errors[-2] / 2, step.force_error)
+        self._troubled = step.damage_error > step.tolerance and (stalled or clipped)
+
+    def _search(self, y: PETSc.Vec) -> None:
+        step, start = self._step, self._step.trial
+        share, left = step.search(self._direction, start.residual, step.lower)
+        y.setArray(start.z - step.trial.z)
+        if share == 1 and left < 0.9:
+            step.convexity /= 4
+
+
+class Newton:
+    """The load step as a function: (state, control) -> the next state."""
+
+    def __init__(self, system: System) -> None:
+        self.system, options = system, system.case.solver
+        self.linear = LinearSolver(system.domain, {k: v for k, v in options.petsc.items() if not k.startswith("snes_")})
+        self._active_set = ActiveSet(system)
+        self.iterations = 0
+
+    def solve(
+        self,
+        start: State,
+        control: Control,
+        guess: Guess,
+        patient: bool = True,
+        force_window: float = math.inf,
+        tolerance: float = math.inf,
+    ) -> State:
+        """Raises `StepFailed` if it does not converge, or if the force strays `force_window` from the guess."""
+        options = self.system.case.solver
+        budget = options.max_iterations if patient else math.ceil(options.max_iterations / 5)
+        LOG.debug("solving for %s", control)
+        step = Step(
+            self.system, self.linear, start, control, guess, budget, force_window, min(tolerance, options.tolerance)
+        )
+        try:
+            with np.errstate(all="ignore"):  # an iterate that is not finite fails the step
+                self._converge(step)
+        except (LinearSolveFailed, StepFailed, np.linalg.LinAlgError) as failure:
+            LOG.debug("failed: %s", failure)
+            raise StepFailed(str(failure)) from None
+        finally:
+            self.iterations += step.iterations
+        return self.system.commit(step.trial)
+
+    def _converge(self, step: Step) -> None:
+        if (seed := interior.nucleation_seed(step)) is not None:
+            step.convexity = 1.0
+            hint = step.direction(step.trial.residual, step.free(step.trial.residual)).z
+            interior.approach(step, hint, depth=1e-3, seed=seed)
+        rounds = 0
+        while not step.converged and (direction := self._active_set.solve(step, patience=3 + 5 * rounds)):
+            step.convexity = max(step.convexity, 0.25)
+            interior.approach(step, direction.z, depth=max(1e-3 * 0.01**rounds, 1e-12))
+            rounds += 1

@@ -1,0 +1,169 @@
+"""One attempt at a load step: its bounds, its measure of convergence, and Newton directions with a line search."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+from firedrake.petsc import PETSc
+from numpy.typing import NDArray
+
+from frictionfield.solve.assembly import Array
+from frictionfield.solve.linear import LinearSolver
+from frictionfield.solve.state import Control, State
+from frictionfield.solve.system import System, Trial
+
+LOG = logging.getLogger("frictionfield")
+
+
+class StepFailed(Exception):
+    """This attempt is given up. Nothing has been committed."""
+
+
+@dataclass(frozen=True)
+class Guess:
+    z: Array
+    load: float
+    force: float = 0.0
+    growing: bool = False
+    """Whether it continues a growth of damage."""
+
+
+@dataclass(frozen=True)
+class Direction:
+    z: Array
+    load: float
+    slope: float
+    """Of the energy along it, as far as there is an energy."""
+
+
+class Step:
+    """The current iterate `trial`, and the moves that both solvers make from it."""
+
+    def __init__(
+        self,
+        system: System,
+        linear: LinearSolver,
+        start: State,
+        control: Control,
+        guess: Guess,
+        budget: int,
+        window: float,
+        tolerance: float,
+    ) -> None:
+        self.system, self.linear, self.control = system, linear, control
+        self._guess, self._budget, self._window = guess, budget, window
+        self._sum, self.tolerance = system.domain.sum, tolerance
+        system.begin(start, control)
+        self.lower, self.upper = np.full_like(guess.z, PETSc.NINFINITY), np.full_like(guess.z, PETSc.INFINITY)
+        self.lower[:, -1], self.upper[:, -1] = start.z[:, -1], 1
+        self.convexity = 0.02 if guess.growing else 1.0
+        self.fixed_strength = False
+        self.iterations = 0
+        self._last = start.z
+        self.move_to(guess.z, guess.load)
+
+    def move_to(self, z: Array, load: float) -> None:
+        self.trial: Trial = self.system.trial(np.clip(z, self.lower, self.upper), load)
+        size, cost = np.abs(self.trial.residual) * self.free(self.trial.residual), self.system.cost
+        self.force_error = self._sum(size[:, :-1]) / max(self.system.force_scale, abs(self.trial.force))
+        """The sum of the unbalanced forces, over the load."""
+        involved = (self.trial.z[:, -1] > 0) | (size[:, -1] > 0)
+        self.damage_error = self._sum(size[:, -1]) / (self._sum(cost[involved]) + 1e-300)
+        """The mean unbalanced force on d in the damaged zone, over its threshold."""
+
+    def free(self, residual: Array) -> NDArray[np.bool_]:
+        """The unknowns that are neither prescribed nor pressed against a bound."""
+        z = self.trial.z
+        return ~(self.system.held | ((z <= self.lower) & (residual > 0)) | ((z >= self.upper) & (residual < 0)))
+
+    def amount(self, z: Array) -> float:
+        """The size of a change in d."""
+        return self._sum(np.abs(z[:, -1]) * self.system.cost) + 1e-300
+
+    @property
+    def _gap(self) -> float:
+        return self.control.target - float(getattr(self.trial, self.control.quantity))
+
+    @property
+    def _meets_supports(self) -> bool:
+        mismatch = np.abs(self.trial.residual[:, :-1])[self.system.held[:, :-1]]
+        return self.system.domain.max(mismatch) <= 1e-10 * self.system.case.loading.step
+
+    @property
+    def converged(self) -> bool:
+        by_damage = self.control.quantity == "damage"
+        scale = self.control.target - self.system.start.damage if by_damage else self.system.case.loading.step
+        balanced = max(self.force_error, self.damage_error) <= self.tolerance
+        return balanced and abs(self._gap) <= self.tolerance * scale and self._meets_supports
+
+    def count_iteration(self) -> None:
+        """Raise if this attempt is not worth another iteration."""
+        LOG.debug(
+            "  iteration %d: force %.6g, errors %.1e and %.1e, convexity %.2g",
+            *(self.iterations, self.trial.force, self.force_error, self.damage_error, self.convexity),
+        )
+        if not np.isfinite(self.force_error + self.damage_error):
+            raise StepFailed("the residual is not finite")
+        if self.iterations >= self._budget or self.iterations > 10 and self.force_error > 300:
+            errors = f"{self.force_error:.1e} in force and {self.damage_error:.1e} in damage"
+            raise StepFailed(f"the residuals were still {errors} after {self.iterations} iterations")
+        if self.iterations >= 3 and self.force_error < 0.1 and abs(self.trial.force - self._guess.force) > self._window:
+            raise StepFailed("the force changed too fast")
+        self.iterations += 1
+
+    def direction(self, residual: Array, free: NDArray[np.bool_], diagonal: Array | None = None) -> Direction:
+        """A Newton direction. If it climbs, the Jacobian is made more convex until it descends."""
+        # While the load is still changing there is no energy to descend.
+        searching = self.system.control_gradient() is None and self._meets_supports
+        while True:
+            matrix = self.system.jacobian(self.convexity, self.fixed_strength, self._last)
+            if diagonal is not None:
+                vector = matrix.createVecLeft()
+                vector.array[:] = diagonal.ravel()
+                matrix.setDiagonal(vector, PETSc.InsertMode.ADD_VALUES)
+                vector.destroy()
+            self.linear.prepare(matrix, free)
+            step, load = self._constrained(self.linear.solve(-residual, -residual * self.system.held))
+            slope = self._sum(residual * step * free) if searching else 0.0
+            if slope <= 0 or self.fixed_strength and self.convexity == 1:
+                return Direction(step, load, slope)
+            self.fixed_strength |= self.convexity == 1
+            self.convexity = min(1.0, max(4 * self.convexity, 0.25))
+
+    def _constrained(self, step: Array) -> tuple[Array, float]:
+        """Add the change of load that meets the control, if the load is not itself the control."""
+        gradient = self.system.control_gradient()
+        if gradient is None:
+            return step, 0.0
+        unit = self.linear.solve(*self.system.unit_load())
+        load = (self._gap - self._sum(gradient * step)) / (self._sum(gradient * unit) + 1e-300)
+        return step + load * unit, load
+
+    def search(
+        self, direction: Direction, residual: Array, floor: Array, diagonal: Array | float = 0.0
+    ) -> tuple[float, float]:
+        """Move along a direction, but not far past the energy's minimum nor to a much larger residual.
+
+        Returns the share of the direction taken, and the share of the slope that is left.
+        """
+        start, error = self.trial, self.force_error
+        self._last = start.z
+        offset, moving = residual - start.residual, direction.z * self.linear.free
+        share, below, above = 1.0, (0.0, direction.slope), None
+        for _ in range(10):
+            wanted = start.z + share * direction.z
+            self.move_to(np.maximum(wanted, floor), start.load + share * direction.load)
+            force = self.trial.residual + offset + share * diagonal * direction.z
+            slope = self._sum(force * moving * (wanted == self.trial.z))
+            left = slope / direction.slope if direction.slope < 0 else 0.0
+            if not self.force_error < max(30 * error, 1.0):
+                if not self._meets_supports or share < 1e-3:
+                    break
+                share, above = share / 3, None
+            elif above is None and left > -4 or abs(left) < 0.8:
+                break
+            else:
+                below, above = ((share, slope), above) if slope < 0 else (below, (share, slope))
+                assert above is not None
+                share = below[0] + (above[0] - below[0]) * float(np.clip(below[1] / (below[1] - above[1]), 0.2, 0.8))
+        return share, left
