@@ -1,0 +1,69 @@
+"""What a run shows while it goes, and when it ends."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+Row = Mapping[str, float]
+
+
+def _force(newtons: float, dimension: int) -> str:
+    factor, unit = (1e6, "MN") if abs(newtons) >= 1e6 else (1e3, "kN") if abs(newtons) >= 1e3 else (1, "N")
+    return f"{newtons / factor:z.5g} {unit}{'/m' * (dimension == 2)}"
+
+
+class Reporter:
+    """Results go to standard output; progress and warnings go to standard error."""
+
+    def __init__(self, enabled: bool, dimension: int) -> None:
+        self._enabled, self._dimension = enabled, dimension
+
+    def say(self, message: str) -> None:
+        if self._enabled:
+            with suppress(OSError):  # A closed terminal or pipe is no reason to lose a run.
+                print(message, file=sys.stderr, flush=True)
+
+    def warn(self, warnings: list[str]) -> None:
+        for warning in warnings:
+            self.say(f"warning: {warning}")
+
+    def _status(self, row: Row) -> str:
+        force = _force(row["force_N"], self._dimension)
+        return f"{row['displacement_m'] * 1e3:z.4g} mm, {force}, damage {row['max_damage']:.3f}"
+
+    @contextmanager
+    def progress(self) -> Iterator[Callable[[float, Row], None]]:
+        """Gives a function to call with the share of the path that is done, and the latest row."""
+        if self._enabled and sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+            columns = BarColumn(24), TaskProgressColumn(), TimeElapsedColumn(), "{task.description}"
+            with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
+                task = bar.add_task("", total=1)
+                yield lambda share, row: bar.update(task, completed=share, description=self._status(row))
+            return
+        tenth, shown = -1, time.monotonic()
+
+        def line(share: float, row: Row) -> None:
+            nonlocal tenth, shown
+            if int(10 * share + 1e-9) > tenth or time.monotonic() > shown + 60:
+                tenth, shown = int(10 * share + 1e-9), time.monotonic()
+                self.say(f"{share:4.0%}  step {row['step']}: {self._status(row)}")
+
+        yield line
+
+    def result(self, summary: Mapping[str, Any], folder: Path) -> None:
+        if self._enabled and summary["peak_force_N"] is not None:
+            for name, end in (
+                ("Peak force" if summary["peak_located"] else "Largest force", "peak"),
+                ("Final force", "final"),
+            ):
+                force = _force(summary[f"{end}_force_N"], self._dimension)
+                print(f"{name:<15}{force} at {summary[f'{end}_displacement_m'] * 1e3:z.5g} mm")
+            print(f"{summary['steps']} steps on {summary['cells']} cells in {summary['wall_time_s']:.1f} s.", end=" ")
+            print(f"The results are in {folder}", flush=True)
+        self.warn(summary["warnings"])

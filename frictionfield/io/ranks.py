@@ -1,0 +1,56 @@
+"""Work that can fail on one rank alone, without leaving the others waiting."""
+
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from frictionfield.errors import ConvergenceError, InputError
+
+T = TypeVar("T")
+PATIENCE = 15.0
+"""Seconds that a rank with an error waits for the others to have it too."""
+
+
+def on_each(comm: Any, work: Callable[[], T]) -> T:
+    """This rank's result. If a file or an input fails on any rank, all of them raise. `work` must not communicate."""
+    failure: Exception | None = None
+    try:
+        result = work()
+    except (OSError, InputError) as error:
+        failure = error
+    for each in (failure, *comm.allgather(failure)):
+        if each is not None:
+            raise each
+    return result
+
+
+def on_first(comm: Any, work: Callable[[], T]) -> T:
+    """Rank 0's result, or its error, on every rank."""
+    result: T = comm.bcast(on_each(comm, work if comm.rank == 0 else lambda: None))
+    return result
+
+
+@contextmanager
+def failing_together(comm: Any) -> Iterator[None]:
+    """Lets an exception pass if every rank has one, and otherwise ends the job."""
+    if comm.size == 1:
+        yield
+        return
+    failed = comm.Dup()
+    try:
+        yield
+    except BaseException as error:
+        everyone, deadline = failed.Ibarrier(), time.monotonic() + PATIENCE
+        while not everyone.Test():
+            if time.monotonic() > deadline:
+                expected = isinstance(error, (InputError, ConvergenceError, OSError))
+                message = str(error) if expected else traceback.format_exc()
+                print(f"frictionfield: on rank {comm.rank}: {message}", file=sys.__stderr__, flush=True)
+                comm.Abort(2 if isinstance(error, (InputError, OSError)) else 1)
+            time.sleep(0.01)
+        raise
+    finally:
+        failed.Free()

@@ -1,0 +1,215 @@
+"""`run`: a case, from start or checkpoint to a folder of results."""
+
+import platform
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from frictionfield._version import __version__
+from frictionfield.errors import ConvergenceError, InputError
+from frictionfield.io import folder as files
+from frictionfield.io.case_file import load_case
+from frictionfield.io.checkpoint import Checkpoint, read_checkpoint
+from frictionfield.io.console import Reporter
+from frictionfield.io.ranks import failing_together, on_first
+from frictionfield.io.results import read_summary
+from frictionfield.problem.case import Case
+
+if TYPE_CHECKING:
+    from frictionfield.io.journal import Journal
+    from frictionfield.simulation import Simulation
+
+
+def run(
+    case: "Case | Simulation | str | Path",
+    output: str | Path,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> dict[str, Any]:
+    """Runs a case, writes its results to the folder `output`, and returns what is in `summary.json`.
+
+    `case` may be a built-in name, a TOML file, or a `Simulation` with your own laws or fields. Bad input raises
+    `InputError` and changes nothing in the folder. `ConvergenceError` and `KeyboardInterrupt` (for Ctrl-C or SIGTERM)
+    are raised after everything up to the last converged step has been saved. `progress=False` prints nothing.
+    Under MPI, every rank calls this.
+    """
+    began, folder = time.monotonic(), Path(output).expanduser()
+    if resume and overwrite:
+        raise InputError("give only one of --resume or --overwrite")
+    case = load_case(case) if isinstance(case, (str, Path)) else case
+    simulation, case = (None, case) if isinstance(case, Case) else (case, case.case)
+    files.check_folder(folder, case, replace=resume or overwrite)
+    checkpoint = _resumable(folder, case, custom=simulation is not None) if resume else None
+
+    from mpi4py import MPI
+
+    comm = simulation.mesh.comm if simulation else MPI.COMM_WORLD
+    with failing_together(comm), ExitStack() as held:
+        job = _Job(case, folder, comm, held, Reporter(progress and comm.rank == 0, case.dimension), began)
+        if (resume or overwrite) and on_first(comm, lambda: files.holds_run(folder)):
+            job.lock()
+        if resume:
+            # Another process may have moved the run on before the lock was taken.
+            checkpoint = on_first(comm, lambda: _resumable(folder, case, custom=simulation is not None))
+            if summary := on_first(comm, lambda: _finished(folder, case, checkpoint)):
+                job.reporter.say(f"{folder} is already finished.")
+                return job.present(summary)
+        return job.run(simulation, checkpoint, overwrite)
+
+
+def _resumable(folder: Path, case: Case, custom: bool) -> Checkpoint | None:
+    if checkpoint := read_checkpoint(folder):
+        checkpoint.check(case, custom)
+    elif read_summary(folder).get("completed"):
+        raise InputError(f"{folder} holds a finished run whose checkpoint is gone. Use --overwrite to start again")
+    return checkpoint
+
+
+def _finished(folder: Path, case: Case, checkpoint: Checkpoint | None) -> dict[str, Any] | None:
+    summary = read_summary(folder)
+    return (
+        summary if checkpoint and summary.get("completed") and "loading.path" not in checkpoint.changes(case) else None
+    )
+
+
+@contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """Collects Ctrl-C and SIGTERM in a list. A second Ctrl-C acts at once."""
+    caught: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        if number == signal.SIGINT and number in caught:
+            raise KeyboardInterrupt
+        caught.append(number)
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, note) for number in numbers}
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def _versions() -> dict[str, str]:
+    from petsc4py import PETSc
+
+    found = {"frictionfield": __version__, "python": platform.python_version()}
+    found["petsc"] = ".".join(map(str, PETSc.Sys.getVersion()))
+    return found | {name: version(name) for name in ("firedrake", "numpy")}
+
+
+class _Job:
+    """One call of `run`. All methods are collective."""
+
+    def __init__(self, case: Case, folder: Path, comm: Any, held: ExitStack, reporter: Reporter, began: float) -> None:
+        self.case, self.folder, self.comm, self.reporter = case, folder, comm, reporter
+        self._held, self._began, self._locked = held, began, False
+        self._notes: dict[str, Any] = {}
+
+    def lock(self) -> None:
+        on_first(self.comm, lambda: self._held.enter_context(files.locked(self.folder)))
+        self._locked = True
+
+    def run(self, simulation: "Simulation | None", checkpoint: Checkpoint | None, overwrite: bool) -> dict[str, Any]:
+        from frictionfield.io.journal import Journal
+        from frictionfield.simulation import Simulation
+
+        self._notes = {"custom": simulation is not None, "resumes": []}
+        simulation = simulation or Simulation(self.case, comm=self.comm)
+        self.reporter.warn(simulation._mesh_warnings)
+        if checkpoint:
+            self._resume(simulation, checkpoint)
+        else:
+            self._start(simulation, overwrite)
+        with _deferred_signals() as caught:
+            journal = Journal(self.folder, simulation, self._notes, self._began)
+            stop = self._follow(simulation, journal, caught)
+            journal.checkpoint()
+            journal.frame()
+            summary = self.present(self._summarise(simulation.summary(), stop))
+        if stop or self.comm.allreduce(len(caught)):
+            raise stop or KeyboardInterrupt
+        return summary
+
+    def _start(self, simulation: "Simulation", overwrite: bool) -> None:
+        """Finds the initial state, which is the last test of the input, and only then touches the folder."""
+        self.reporter.say("Compiling, and finding the initial state...")
+        try:
+            simulation._started()
+        except ConvergenceError as error:
+            self._take_folder(overwrite)
+            nothing = dict.fromkeys(("peak_force_N", "peak_displacement_m", "final_force_N", "final_displacement_m"))
+            cells, warnings = len(simulation._system.domain.grid.cells), simulation._mesh_warnings
+            self._summarise(nothing | {"cells": cells, "steps": 0, "warnings": warnings}, error)
+            raise
+        self._take_folder(overwrite)
+
+    def _take_folder(self, overwrite: bool) -> None:
+        ours = self._locked or overwrite
+        if not self._locked:
+            self.lock()
+
+        def take() -> None:
+            files.check_folder(self.folder, self.case, replace=ours)
+            files.clear(self.folder, self.case)
+            files.write_case(self.folder, self.case, self._notes["custom"])
+
+        on_first(self.comm, take)
+
+    def _resume(self, simulation: "Simulation", checkpoint: Checkpoint) -> None:
+        checkpoint.restore(simulation)
+        step, changed = simulation._started().step, on_first(self.comm, lambda: list(checkpoint.changes(self.case)))
+        self._notes = checkpoint.notes
+        self._notes["resumes"].append({"step": step, "changed": changed, "frictionfield": __version__})
+        self._began -= self._notes["wall_time_s"]
+        self.reporter.say(f"Resuming from step {step}.")
+
+        def reopen() -> None:
+            for name in files.SUMMARY, files.OVERVIEW:
+                (self.folder / name).unlink(missing_ok=True)
+            files.write_case(self.folder, self.case, self._notes["custom"])
+
+        on_first(self.comm, reopen)
+
+    def _follow(self, simulation: "Simulation", journal: "Journal", caught: list[int]) -> BaseException | None:
+        """Steps to the end of the path, or returns why not."""
+        with self.reporter.progress() as show:
+            show(journal.share, simulation._rows[-1])
+            try:
+                for row in simulation.steps():
+                    journal.add(row)
+                    show(journal.share, row)
+                    if self.comm.allreduce(len(caught)):
+                        return KeyboardInterrupt("interrupted; continue with --resume")
+            except (ConvergenceError, InputError) as error:
+                return error
+        return None
+
+    def _summarise(self, summary: dict[str, Any], stop: BaseException | None) -> dict[str, Any]:
+        if stop:
+            cause = f"the solver gave up: {stop}" if isinstance(stop, ConvergenceError) else str(stop)
+            partial = "the run stopped before the end of loading.path, so these forces are only those of its first part"
+            summary |= {"completed": False, "reason": cause, "warnings": [*summary["warnings"], partial]}
+        summary |= {
+            "wall_time_s": time.monotonic() - self._began,
+            "ranks": self.comm.size,
+            "dimension": self.case.dimension,
+            "case_repeats_run": not self._notes["custom"],
+            "resumes": self._notes["resumes"],
+            "versions": _versions(),
+            "format_version": files.FORMAT_VERSION,
+        }
+        return on_first(self.comm, lambda: files.write_json(self.folder / files.SUMMARY, summary))
+
+    def present(self, summary: dict[str, Any]) -> dict[str, Any]:
+        # OVERVIEW
+        self.reporter.result(summary, self.folder)
+        return summary
