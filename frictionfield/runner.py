@@ -1,12 +1,10 @@
 """`run`: a case, from start or checkpoint to a folder of results."""
 
 import platform
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from importlib.metadata import version
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +16,7 @@ from frictionfield.io.checkpoint import Checkpoint, read_checkpoint
 from frictionfield.io.console import Reporter
 from frictionfield.io.ranks import failing_together, on_first
 from frictionfield.io.results import read_summary
+from frictionfield.io.signals import deferred_signals
 from frictionfield.problem.case import Case
 
 if TYPE_CHECKING:
@@ -79,25 +78,6 @@ def _finished(folder: Path, case: Case, checkpoint: Checkpoint | None) -> dict[s
     )
 
 
-@contextmanager
-def _deferred_signals() -> Iterator[list[int]]:
-    """Collects Ctrl-C and SIGTERM in a list. A second Ctrl-C acts at once."""
-    caught: list[int] = []
-
-    def note(number: int, _: object) -> None:
-        if number == signal.SIGINT and number in caught:
-            raise KeyboardInterrupt
-        caught.append(number)
-
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, note) for number in numbers}
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-
-
 def _versions() -> dict[str, str]:
     from petsc4py import PETSc
 
@@ -122,14 +102,14 @@ class _Job:
         from frictionfield.io.journal import Journal
         from frictionfield.simulation import Simulation
 
-        self._notes = {"custom": simulation is not None, "resumes": []}
+        self._notes = {"custom": simulation is not None, "frictionfield": __version__, "resumes": []}
         simulation = simulation or Simulation(self.case, comm=self.comm)
         self.reporter.warn(simulation._mesh_warnings)
         if checkpoint:
             self._resume(simulation, checkpoint)
         else:
             self._start(simulation, overwrite)
-        with _deferred_signals() as caught:
+        with deferred_signals() as caught:
             journal = Journal(self.folder, simulation, self._notes, self._began)
             stop = self._follow(simulation, journal, caught)
             journal.checkpoint()
@@ -210,6 +190,14 @@ class _Job:
         return on_first(self.comm, lambda: files.write_json(self.folder / files.SUMMARY, summary))
 
     def present(self, summary: dict[str, Any]) -> dict[str, Any]:
-        # OVERVIEW
+        def draw() -> None:
+            if not (self.folder / files.OVERVIEW).exists():
+                from frictionfield.plot import overview
+
+                picture = BytesIO()
+                overview(self.folder).savefig(picture, format="png", dpi=150)
+                files.write_atomically(self.folder / files.OVERVIEW, picture.getvalue())
+
+        on_first(self.comm, draw)
         self.reporter.result(summary, self.folder)
         return summary

@@ -1,5 +1,6 @@
 """`frictionfield run`."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 
 from frictionfield.cli.options import add_case, add_output, case_from
@@ -18,5 +19,6 @@ def execute(args: Namespace) -> int:
 
     from frictionfield.runner import run
 
+    del sys.argv[1:]  # PETSc would take our options for its own, and warn that they were not used.
     run(case, args.output, resume=args.resume, overwrite=args.overwrite)
     return 0

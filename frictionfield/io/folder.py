@@ -33,11 +33,11 @@ _HEADER = "# The case as frictionfield ran it.\n"
 _CUSTOM = "# This file alone does not repeat the run: a Simulation was given, which may have its own laws or fields.\n"
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, content: str | bytes) -> None:
     """A reader, or a run that was killed, finds the old file or the new one."""
     draft = path.with_name(f".{path.name}.tmp")
-    with draft.open("w", encoding="utf-8", newline="") as file:
-        file.write(text)
+    with draft.open("wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
@@ -77,7 +77,7 @@ def _is_users(path: Path) -> bool:
 
 
 def write_case(folder: Path, case: Case, custom: bool = False) -> None:
-    """Writes `case.toml`, with the mesh beside it. A user's own `case.toml` stays: `check_folder` has found it equal."""
+    """Writes `case.toml`, with the mesh beside it. A user's own stays: `check_folder` has found it equal."""
     if _is_users(folder / CASE):
         return
     text = dump_case(case)

@@ -1,0 +1,1 @@
+"""The parts that `frictionfield.plot` draws with. None of it needs Firedrake."""

@@ -1,0 +1,161 @@
+"""The set-up of a case: its body, regions, supports, loads and cracks."""
+
+import textwrap
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+from numpy.typing import ArrayLike
+
+from frictionfield.drawing.style import BLUE, GREEN, ORANGE, PURPLE, SKY, TABLES, VERMILION
+from frictionfield.drawing.view import View
+from frictionfield.io.meshes import load_grid
+from frictionfield.problem.case import Case, Region
+from frictionfield.problem.selection import region_cells, selected_points
+from frictionfield.problem.topology import Array
+
+# Symbols point along +x, in points, and touch the body at the origin.
+_WEDGE = np.array([[0, 0], [-4.5, 2.4], [-4.5, -2.4]])
+_ARROW = np.array([[0, 0], [-4, 1.7], [-4, 0.35], [-11, 0.35], [-11, -0.35], [-4, -0.35], [-4, -1.7]])
+
+
+def _region_name(region: Region, number: int) -> str:
+    changes = ["elastic"] if region.elastic else [f"{key} × {factor:.3g}" for key, factor in region.scale.items()]
+    changes += [f"own {key}" for key in region.material if not region.elastic]
+    detail = "own material" if len(changes) > 2 else ", ".join(changes).replace("_", " ")
+    return (region.group or f"Region {number}") + f": {detail}" * bool(detail)
+
+
+class _Sketch:
+    def __init__(self, case: Case, ax: Axes) -> None:
+        self.case, self.ax, self.grid = case, ax, load_grid(case)
+        self.view = View(self.grid, case)
+        self.key: dict[str, Any] = {}
+        self.parts: list[tuple[str, Array]] = []
+
+    def body(self) -> None:
+        grid, (polygons, cells) = self.grid, self.view.polygons
+        colours = np.full((len(grid.cells), 3), 0.92)
+        for (number, region), colour in zip(enumerate(self.case.regions), cycle((ORANGE, SKY, PURPLE, GREEN))):
+            name, inside = _region_name(region, number), region_cells(grid, region)
+            colours[inside], self.key[name] = to_rgb(colour), Patch(color=colour)
+            self.parts.append((name, grid.centroids[inside]))
+        corners: Any = self.view.page(grid.points)[polygons]
+        faces = colours[cells]
+        self.ax.add_collection(PolyCollection(corners, color=faces, linewidths=0, antialiased=False, rasterized=True))
+        self.view.outline(self.ax, grid.points)
+        self.parts.append(("Outline", grid.points[self.view.edges.ravel()]))
+        for crack in self.case.cracks:
+            self.crack("Initial crack", np.array(crack.points + crack.points[:1] * (grid.dimension == 3)))
+        if notch := self.case.geometry.notch:
+            front = [grid.points[:, 2].max()] if grid.dimension == 3 else []
+            self.crack("Notch", np.array([[0, 0, *front], [notch, 0, *front]]))
+
+    def crack(self, name: str, points: Array) -> None:
+        self.ax.add_collection(LineCollection([self.view.page(points)], colors=GREEN, linewidths=2, zorder=4))
+        self.key[name] = Line2D([], [], color=GREEN, linewidth=2, linestyle="-")
+        self.parts.append((name, points))
+
+    def sites(self, boundary: str | None, point: Sequence[float] | None) -> tuple[Array, Array]:
+        """Evenly spread places on a boundary, and the outward normal at each (0 inside the body)."""
+        grid, (facets, _, normals) = self.grid, self.view.surface
+        chosen = selected_points(grid, boundary, point)
+        on = np.isin(facets, chosen)
+        if (whole := on.all(axis=1)).any():
+            weights = np.random.default_rng(0).dirichlet(np.ones(facets.shape[1]), 1 + 4000 // int(whole.sum()))
+            places = (weights @ grid.points[facets[whole]]).reshape(-1, grid.dimension)
+            outward = np.repeat(normals[whole], len(weights), axis=0)
+        else:
+            sums = np.zeros_like(grid.points)
+            np.add.at(sums, facets, normals[:, None])
+            places = grid.points[chosen]
+            outward = sums[chosen] / np.maximum(np.linalg.norm(sums[chosen], axis=1, keepdims=True), 1e-12)
+        # The place nearest the middle of each box of a lattice.
+        extent = np.ptp(places, axis=0) + 1e-6 * self.view.size
+        counts = np.maximum(np.rint(extent / self.view.size * (11 if grid.dimension == 2 else 6)), 1)
+        boxes, offsets = np.divmod((places - places.min(axis=0)) / extent * counts, 1)
+        order = np.linalg.norm((offsets - 0.5) * extent / counts, axis=1).argsort()
+        picked = order[np.unique(boxes[order], axis=0, return_index=True)[1]]
+        return places[picked], outward[picked]
+
+    def mark(
+        self, name: str, sites: tuple[Array, Array], along: ArrayLike, shape: Array, gap: float, **style: Any
+    ) -> None:
+        """A symbol at each site, outside the body by `gap` points, and behind it where the body faces away."""
+        view, (places, normals), length = self.view, sites, -shape[:, 0].min()
+        for place, normal, direction in zip(places, normals, np.broadcast_to(along, places.shape), strict=True):
+            (c, s), out = (v / max(np.linalg.norm(v), 1e-300) for v in view.page([direction, normal]))
+            facing = direction @ normal / np.linalg.norm(direction)
+            back, away = (length / 2, gap + 3) if abs(facing) < 0.5 else (length * (facing > 0), gap)
+            corners = (shape + [back, 0]) @ [[c, s], [-s, c]] + away * out
+            symbol = Path(np.vstack([corners, corners[:1]]), closed=True)
+            size, layer = (2 * abs(corners).max()) ** 2, 0.5 if view.depth(normal) < 0 else 3
+            self.ax.scatter(
+                *view.page(place), size, marker=symbol, linewidths=0.5, zorder=layer, clip_on=False, **style
+            )
+        self.parts.append((name, places))
+
+    def supports(self) -> None:
+        for support in self.case.supports:
+            sites = self.sites(support.boundary, support.point)
+            for axis in support.fix:
+                along = np.eye(self.grid.dimension)["xyz".index(axis)]
+                along = along * np.where(sites[1] @ along > 0.5, -1, 1)[:, None]
+                self.mark(f"Fixed in {axis}", sites, along, _WEDGE, 0, facecolor="white", edgecolor="0.15")
+                self.key["Fixed in the direction it points"] = Line2D(
+                    [], [], marker="^", color="0.15", mfc="white", mew=0.5, ls=""
+                )
+
+    def arrows(self, name: str, sites: tuple[Array, Array], along: ArrayLike, colour: str, gap: float = 0.5) -> None:
+        if np.any(along):
+            self.mark(name, sites, along, _ARROW, gap, facecolor=colour, edgecolor="none")
+            symbol = Path(np.vstack([_ARROW, _ARROW[:1]]) + [5.5, 0], closed=True)
+            self.key[name] = Line2D([], [], marker=symbol, markersize=11, color=colour, markeredgewidth=0, linestyle="")
+
+    def loads(self) -> None:
+        case, loading = self.case, self.case.loading
+        for boundary in loading.confined_boundaries:
+            sites = self.sites(boundary, None)
+            self.arrows(f"Pressure, {loading.pressure / 1e3:.4g} kPa", sites, -loading.pressure * sites[1], BLUE)
+        if loading.pressure and not loading.confined_boundaries:
+            axes = ", ".join(f"${axis}$" for axis in loading.confined_axes)
+            self.key[f"Initial compression along {axes}, {loading.pressure / 1e3:.4g} kPa"] = Patch(color="0.92")
+        for load, colour in zip(case.loads, cycle((PURPLE, SKY, ORANGE))):
+            sites = self.sites(load.boundary, None)
+            if load.traction:
+                self.arrows(f"Traction, {np.linalg.norm(load.traction) / 1e3:.4g} kPa", sites, load.traction, colour)
+            elif load.pressure:
+                self.arrows(f"Pressure, {load.pressure / 1e3:.4g} kPa", sites, -load.pressure * sites[1], colour)
+        if case.gravity:
+            centroids = self.grid.centroids
+            middle = centroids[[np.linalg.norm(centroids - centroids.mean(axis=0), axis=1).argmin()]]
+            self.arrows("Gravity", (middle, 0 * middle), case.gravity, "0.15")
+        held = any((each.boundary, each.point) == (loading.boundary, loading.point) for each in case.supports)
+        along = np.sign(next((end for end in loading.path if end), 1)) * np.array(loading.direction)
+        sites = self.sites(loading.boundary, loading.point)
+        self.arrows(f"Applied {loading.control}", sites, along, VERMILION, 5.5 if held else 0.5)
+
+
+def sketch(case: Case, ax: Axes) -> float:
+    """Draws the case with its key, and returns the drawing's width over its height."""
+    drawing = _Sketch(case, ax)
+    drawing.body()
+    drawing.supports()
+    drawing.loads()
+    view, (names, places) = drawing.view, zip(*drawing.parts, strict=True)
+    shape = view.frame(ax, drawing.grid.points, 0.1)
+    where: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    if shape > 1:
+        where = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "columnspacing": 1}
+    labels = [textwrap.fill(name, 26) for name in drawing.key]
+    ax.legend(drawing.key.values(), labels, handlelength=1.6, **where)
+    coordinates = zip("xyz", view.scale * np.vstack(places).T, strict=False)
+    TABLES[ax] = {"part": np.repeat(names, list(map(len, places)))} | {f"{k} ({view.unit})": v for k, v in coordinates}
+    return shape

@@ -1,0 +1,241 @@
+"""Many runs across the cores, each in a process of its own, and a grid of them as one table."""
+
+import csv
+import hashlib
+import io
+import json
+import math
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from contextlib import closing, suppress
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from frictionfield._version import __version__
+from frictionfield.errors import InputError
+from frictionfield.io import folder as files
+from frictionfield.io.case_file import dump_case, load_case, override
+from frictionfield.io.checkpoint import describe, read_checkpoint
+from frictionfield.io.console import Reporter
+from frictionfield.io.meshes import load_grid
+from frictionfield.io.results import read_summary
+from frictionfield.io.signals import deferred_signals
+from frictionfield.problem.case import Case
+from frictionfield.problem.checks import check_grid
+
+__all__ = ["run_all", "sweep"]
+
+TABLE = "sweep.csv"
+MAX_POINTS = 10_000
+_RESULTS = ("peak_force_N", "peak_displacement_m", "peak_located", "final_force_N")
+
+
+def _staleness(case: Case, folder: Path) -> str | None:
+    """Why the run in the folder is not a run of this case by this release, if it is not."""
+    try:
+        checkpoint, summary = read_checkpoint(folder), read_summary(folder)
+        if checkpoint is None:
+            return "its checkpoint is gone" if summary.get("completed") else None
+        if changes := checkpoint.changes(case):
+            return f"its case is another:{describe(changes)}"
+    except InputError as error:
+        return str(error)
+    if checkpoint.notes["custom"]:
+        return "it was made from a Simulation"
+    releases = {entry["frictionfield"] for entry in (checkpoint.notes, *checkpoint.notes["resumes"])}
+    return None if releases == {__version__} else f"it was made by frictionfield {', '.join(sorted(releases))}"
+
+
+def _flag(case: Case, folder: Path, replace_stale: bool) -> str | None:
+    """The option of `frictionfield run` that the folder needs, or None if its run is finished."""
+    files.check_folder(folder, case, replace=True)
+    if reason := _staleness(case, folder):
+        if replace_stale:
+            return "--overwrite"
+        raise InputError(
+            f"{folder} holds a run that cannot be kept: {reason}\nChoose another folder, or use --overwrite"
+        )
+    return None if read_summary(folder).get("completed") else "--resume"
+
+
+def _cores(jobs: int | None) -> int:
+    if any(os.environ.get(name, "1") != "1" for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")):
+        raise InputError("a sweep starts its own processes: run it without mpiexec, and use --jobs")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {jobs}")
+    return jobs or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+class _Pool:
+    """The runs of one call, with the summaries of those that have ended."""
+
+    def __init__(
+        self, runs: Iterable[tuple[Case, str | Path]], jobs: int | None, replace_stale: bool, progress: bool
+    ) -> None:
+        self.cases: dict[Path, Case] = {}
+        self.order, self._jobs, self._say = [], _cores(jobs), Reporter(progress, 2).say
+        for case, name in runs:
+            self.order.append(folder := Path(name).expanduser().resolve())
+            if self.cases.setdefault(folder, case) != case:
+                raise InputError(f"two different cases have the folder {folder}")
+        flags = {folder: _flag(case, folder, replace_stale) for folder, case in self.cases.items()}
+        self._waiting = {folder: flag for folder, flag in flags.items() if flag}
+        self.summaries = {folder: read_summary(folder) for folder, flag in flags.items() if not flag}
+        for folder in self._waiting:
+            try:
+                check_grid(self.cases[folder], load_grid(self.cases[folder]))
+            except InputError as error:
+                raise InputError(f"{folder.name}: {error}") from None
+
+    def results(self) -> list[dict[str, Any]]:
+        return [self.summaries.get(folder, {"completed": False, "reason": "not finished"}) for folder in self.order]
+
+    def run(self) -> Generator[None, None, None]:
+        """Yields whenever a run ends. Ctrl-C and SIGTERM stop the runs in hand at a checkpoint."""
+        self._say(f"{len(self._waiting)} to run, {len(self.summaries)} already finished.")
+        running: dict[Path, tuple[subprocess.Popen[bytes], Path]] = {}
+        with TemporaryDirectory() as scratch, deferred_signals() as caught:
+            try:
+                while (self._waiting or running) and not caught:
+                    if self._waiting and len(running) < self._jobs:
+                        folder = next(iter(self._waiting))
+                        running[folder] = self._launch(folder, Path(scratch, str(len(self._waiting))))
+                    else:
+                        time.sleep(0.05)
+                    for folder in [folder for folder, (child, _) in running.items() if child.poll() is not None]:
+                        self._collect(folder, *running.pop(folder))
+                        yield
+            finally:
+                for child, _ in running.values():
+                    child.terminate()
+                for child, _ in running.values():
+                    child.wait()
+        if caught:
+            raise KeyboardInterrupt
+
+    def _launch(self, folder: Path, stem: Path) -> tuple[subprocess.Popen[bytes], Path]:
+        source, log = stem.with_suffix(".toml"), stem.with_suffix(".log")
+        source.write_text(dump_case(self.cases[folder]), encoding="utf-8")
+        command = [sys.executable, "-m", "frictionfield", "run", source, "-o", folder, self._waiting.pop(folder)]
+        with log.open("wb") as file:
+            # Passing the environment leaves out what MPI has set behind Python's back, if this process has started it.
+            return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, env=os.environ), log
+
+    def _collect(self, folder: Path, child: subprocess.Popen[bytes], log: Path) -> None:
+        summary: dict[str, Any] = {}
+        if child.returncode in (0, 1):
+            with suppress(InputError):
+                summary = read_summary(folder)
+        if child.returncode and not ("reason" in summary and b"frictionfield: the solver gave up" in log.read_bytes()):
+            # Whatever summary the folder holds is not from this attempt.
+            text = log.read_text(encoding="utf-8", errors="replace").strip()
+            last = text.rpartition("frictionfield: ")[2] if "frictionfield: " in text else text.rpartition("\n")[2]
+            reason = f"killed by {signal.Signals(-child.returncode).name}" if child.returncode < 0 else last
+            summary = {"completed": False, "reason": " ".join(reason.split())}
+        self.summaries[folder] = summary
+        outcome = "done" if summary.get("completed") else f"failed: {summary.get('reason')}"
+        self._say(f"[{len(self.summaries)}/{len(self.cases)}] {folder.name}: {outcome}")
+
+
+def run_all(
+    runs: Iterable[tuple[Case, str | Path]], *, jobs: int | None = None, overwrite: bool = True, progress: bool = True
+) -> list[dict[str, Any]]:
+    """Runs each (case, folder), `jobs` at a time (by default one for each core), and returns their summaries.
+
+    The folders are a cache: a finished run of the same case by this release is kept, and an unfinished one is resumed.
+    Any other run in a folder is replaced, or with `overwrite=False` refused. A run that fails does not stop the rest:
+    its summary has `completed` false and a `reason`, and may have nothing else.
+    """
+    pool = _Pool(runs, jobs, overwrite, progress)
+    for _ in pool.run():
+        pass
+    return pool.results()
+
+
+def _value_in(case: Case, key: str) -> Any:
+    """A dotted key's value, in SI. None if it has been removed."""
+    node: Any = case.model_dump(mode="json")
+    for part in key.split("."):
+        node = dict(enumerate(node)).get(int(part)) if isinstance(node, list) else (node or {}).get(part)
+    return node
+
+
+def _cell(value: Any) -> str:
+    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
+
+
+def _folder_name(values: Mapping[str, Any]) -> str:
+    """Named by its values, so that a point keeps its folder when the grid grows."""
+    short = {key: f"{value:.12g}" if isinstance(value, float) else _cell(value) for key, value in values.items()}
+    name = ",".join(f"{key}={text}" for key, text in sorted(short.items()))
+    safe = re.sub(r"[^\w.,=+-]+", "_", name, flags=re.ASCII)
+    return name if safe == name and len(name) < 150 else f"{safe[:140]}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def sweep(
+    case: Case | str | Path,
+    output: str | Path,
+    vary: Mapping[str, Sequence[object]],
+    *,
+    fixed: Mapping[str, object] | None = None,
+    jobs: int | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> list[dict[str, Any]]:
+    """Runs every combination of the values in `vary`, as `run_all` does, and returns the rows of `sweep.csv`.
+
+    The keys of `vary` and `fixed` are dotted, as for `--set`. Every point is validated before any is run.
+    """
+    folder, fixed = Path(output).expanduser(), fixed or {}
+    for key, values in vary.items():
+        if isinstance(values, str) or not len(values) or key in fixed:
+            raise InputError(f"{key}: " + ("is both set and varied" if key in fixed else "needs a list of values"))
+    if not vary or (count := math.prod(map(len, vary.values()))) > MAX_POINTS:
+        raise InputError(
+            f"the sweep has {count:,} points; the limit is {MAX_POINTS:,}" if vary else "nothing is varied"
+        )
+    points: dict[str, tuple[Case, dict[str, Any]]] = {}
+    for combination in product(*vary.values()):
+        changes = dict(zip(vary, combination, strict=True))
+        where = ", ".join(f"{key}={value}" for key, value in changes.items())
+        try:
+            each = (
+                override(case, {**fixed, **changes})
+                if isinstance(case, Case)
+                else load_case(case, {**fixed, **changes})
+            )
+        except InputError as error:
+            raise InputError(f"at {where}: {error}") from None
+        values_si = {key: _value_in(each, key) for key in vary}
+        if (name := _folder_name(values_si)) in points:
+            raise InputError(f"at {where}: this point is in the sweep twice")
+        points[name] = each, values_si
+    pool = _Pool([(each, folder / name) for name, (each, _) in points.items()], jobs, overwrite, progress)
+
+    def tabulate() -> list[dict[str, Any]]:
+        rows = [_row(points[name][1], summary, name) for name, summary in zip(points, pool.results(), strict=True)]
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([list(rows[0]), *(map(_cell, row.values()) for row in rows)])
+        files.write_atomically(folder / TABLE, text.getvalue())
+        return rows
+
+    with files.locked(folder), closing(pool.run()) as endings:
+        tabulate()
+        for _ in endings:
+            tabulate()
+        return tabulate()
+
+
+def _row(values: Mapping[str, Any], summary: Mapping[str, Any], folder: str) -> dict[str, Any]:
+    """The forces of a run that stopped early are left out, so that they cannot be taken for its results."""
+    done = bool(summary.get("completed"))
+    results = {key: summary[key] if done else None for key in _RESULTS}
+    warnings = summary["warnings"] if done else [summary.get("reason", "not finished")]
+    return {**values, **results, "completed": done, "warnings": " | ".join(warnings), "folder": folder}
