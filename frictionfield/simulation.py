@@ -186,7 +186,7 @@ class Simulation:
                 self._summit = course.bracket, locate(self._driver.newton, course.bracket)
         summit = self._summit[1]
         force = self._recorder.peak(summit) if self._recorder else summit.force
-        return Peak(force, summit.state.origin(self._system.loads.main)[1], summit.start is not None)
+        return Peak(force, summit.state.origin(self._system.loads.main)[1], bool(summit.sides))
 
     def summary(self) -> dict[str, Any]:
         """The results and the checks on them, as in `summary.json`. Read its `warnings` before you use a number."""
@@ -194,7 +194,7 @@ class Simulation:
             peak, course = self.peak(), self._show()
         bands, row = diagnosis.find_bands(self._system), self._rows[-1]
         warnings = self._mesh_warnings + diagnosis.find_warnings(self._system, course, bands)
-        if not peak.located and (after := course.bracket.after) and after.damage > course.bracket.top.damage:
+        if not peak.located and course.bracket.encloses_peak:
             warnings.append("the peak could not be located between steps; it is the largest force at a step")
         return {
             "peak_force_N": float(peak.force),

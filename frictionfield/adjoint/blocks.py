@@ -201,8 +201,8 @@ class PeakBlock(_RunBlock):
         self._keep(run, summit)
 
     def _keep(self, run: Taped, summit: Summit) -> None:
-        trail = run.trail.ending_at(summit.start or summit.state)
-        self._trail = trail.extended(summit.state) if summit.start else trail
+        sides = [(weight, run.trail.ending_at(start).extended(end)) for weight, start, end in summit.sides]
+        self._sides = sides or [(1.0, run.trail.ending_at(summit.state))]
 
     def recompute_component(self, inputs: list[Any], *_: Any) -> float:
         self.sweeps.driver.system.use(inputs[0].setup)
@@ -212,11 +212,15 @@ class PeakBlock(_RunBlock):
 
     def evaluate_tlm_component(self, inputs: list[Any], changes: list[Any], *_: Any) -> float:
         change = self.sweeps.from_parameters(inputs[1:], changes[1:])
-        return self.sweeps.forwards(inputs[0], self._trail, None, change).force
+        return sum(share * self.sweeps.forwards(inputs[0], trail, None, change).force for share, trail in self._sides)
 
     def prepare_evaluate_adj(self, inputs: list[Any], weights: list[float], _relevant: Any) -> Variation:
-        weight = replace(self.sweeps.linearised.zero(), force=float(weights[0]))
-        return self.sweeps.backwards(inputs[0], self._trail, None, weight)
+        # The first side starts no later than the second, and from there back they share one sweep.
+        common, zero = self._sides[0][1].parent, self.sweeps.linearised.zero()
+        total = zero
+        for share, trail in self._sides:
+            total += self.sweeps.backwards(inputs[0], trail, common, replace(zero, force=share * float(weights[0])))
+        return self.sweeps.backwards(inputs[0], common, None, total)
 
     def evaluate_adj_component(self, inputs: list[Any], _weights: Any, _variable: Any, index: int, weight: Any) -> Any:
         return self.sweeps.to_parameter(inputs[1:], index - 1, weight) if index else None

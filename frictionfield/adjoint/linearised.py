@@ -88,23 +88,19 @@ class Linearised:
         equations = self.system.equations
         return Variation(np.zeros_like(equations.z.dat.data_ro), np.zeros_like(equations.points.function.dat.data_ro))
 
-    def _linearise(self, start: State, end: State) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Returns the unknowns that are free, and those that follow the step's start."""
-        system = self.system
-        system.begin(start, end.control)
-        system.trial(end.z, end.load)
-        system.observe()
-        follows, broken = system.held.copy(), np.zeros_like(system.held)
-        follows[:, -1] |= end.z[:, -1] <= start.z[:, -1]
-        broken[:, -1] = end.z[:, -1] >= 1
-        free = ~(follows | broken)
-        self._linear.prepare(system.jacobian(), free)
-        return free, follows
+    def _linearise(self, start: State, end: State) -> NDArray[np.bool_]:
+        """Returns the unknowns that follow the step's start."""
+        matrix, free = self.system.linearise(start, end)
+        self._linear.prepare(matrix, free)
+        self.system.observe()
+        follows = ~free
+        follows[:, -1] &= end.z[:, -1] <= start.z[:, -1]
+        return follows
 
     def tangent(self, start: State, end: State, change: Variation) -> Variation:
         """The change in `end` for a change in `start`."""
         system, loads, total, phase = self.system, self.system.loads, self.system.domain.sum, end.control.phase
-        follows = self._linearise(start, end)[1]
+        follows = self._linearise(start, end)
         last_load, last_displacement = (change.load, change.displacement) if start.control.phase == phase else (0, 0)
         forcing = self._residual(change.table) - change.pressure * loads.confinement
         z = self._linear.solve(-forcing, follows * change.z - loads.displaces(phase) * last_load * loads.pattern)
@@ -127,7 +123,7 @@ class Linearised:
     def adjoint(self, start: State, end: State, weight: Variation) -> Variation:
         """A derivative with respect to `end`, as one with respect to `start`. It is `tangent`, transposed."""
         system, loads, total, phase = self.system, self.system.loads, self.system.domain.sum, end.control.phase
-        follows = self._linearise(start, end)[1]
+        follows = self._linearise(start, end)
         response, table = self._updated.transposed(weight.table / self._volumes)
         z, through_response = self._observed.transposed(response / self._volumes)
         z, table = z + weight.z, table + through_response

@@ -9,8 +9,6 @@ from frictionfield.cases.blocks import Spacing, block, edges, graded, numbering,
 from frictionfield.problem.case import Case
 from frictionfield.problem.grid import Grid
 
-BAND_HALF_WIDTH = 2.2
-"""In units of L. A complete band reaches 2 L to either side."""
 CORE_REFINEMENT = 16
 """The damage profile ends in a cusp. Rows this much thinner than h at its centre resolve the last of the softening."""
 
@@ -23,6 +21,11 @@ class Plan:
     build: Callable[[], Grid]
 
 
+def band_half_width(case: Case) -> float:
+    """With a margin. A complete band reaches 2 L to either side, and a quasi-linear one starts at π L."""
+    return case.phase_field.length * (3.3 if case.phase_field.degradation == "quasi-linear" else 2.2)
+
+
 def _sizes(case: Case) -> tuple[float, float, float]:
     """Width, height and h."""
     return case.geometry.width or 0.0, case.geometry.height or 0.0, case.phase_field.length / case.mesh.cells_per_length
@@ -31,7 +34,8 @@ def _sizes(case: Case) -> tuple[float, float, float]:
 def _band_rows(case: Case, reach: float) -> tuple[Spacing, Spacing]:
     """Rows from a band's centre to its edge, and on to `reach`. The first is half of the row on the centre line."""
     _, height, h = _sizes(case)
-    core, width = min(h, reach) / CORE_REFINEMENT, min(BAND_HALF_WIDTH * case.phase_field.length, reach)
+    core = min(h, reach) / CORE_REFINEMENT
+    width = min(band_half_width(case), reach)
     band = Spacing(((1, core / 2),)) + graded(width - core / 2, 1.6 * core, h, growth=1.6)
     return band, graded(reach - band.length, 1.4 * h, max(height / 12, h), growth=1.4)
 

@@ -53,6 +53,7 @@ def slip_normal(stress: Expr, residual_friction_angle: Expr, sense: Expr, interm
         second = cross(intermediate, first)
         frame = as_matrix([[first[i], second[i]] for i in range(3)])
         return frame * slip_normal(frame.T * stress * frame, residual_friction_angle, sense)
-    compression = atan2(-2 * stress[0, 1], stress[1, 1] - stress[0, 0] + 1e-30) / 2
+    tie = 1e-10 * abs(tr(stress)) + 1e-20
+    compression = atan2(-2 * stress[0, 1], stress[1, 1] - stress[0, 0] + tie) / 2
     angle = compression - sense * (pi / 4 + residual_friction_angle * (pi / 360))
     return as_vector((cos(angle), sin(angle)))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from frictionfield import analytic
 from frictionfield.cases import count_cells
-from frictionfield.cases.meshes import BAND_HALF_WIDTH
+from frictionfield.cases.meshes import band_half_width
 from frictionfield.errors import InputError
 from frictionfield.problem.case import Case, Material
 
@@ -84,7 +84,7 @@ def _check_biaxial(case: Case) -> None:
     if material.cohesion == 0 and not initial_stress(case).any() and not case.loads:
         raise InputError("loading.pressure: with material.cohesion = 0 an unconfined specimen has no strength")
     tilt = math.radians(45 - material.residual_friction_angle / 2)
-    needed = width / math.tan(tilt) + 2 * BAND_HALF_WIDTH * case.phase_field.length / math.sin(tilt)
+    needed = width / math.tan(tilt) + 2 * band_half_width(case) / math.sin(tilt)
     if case.mesh.aligned and height <= needed:
         raise InputError(
             f"geometry.height: the band, at {math.degrees(tilt):g}° from the vertical, runs into the platens of a "

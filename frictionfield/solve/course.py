@@ -8,7 +8,8 @@ from frictionfield.errors import InputError
 from frictionfield.solve.newton import Newton
 from frictionfield.solve.peak import Bracket
 from frictionfield.solve.state import State
-from frictionfield.solve.stepping import Progress, Stepper
+from frictionfield.solve.progress import Progress
+from frictionfield.solve.stepping import Stepper
 from frictionfield.solve.system import Setup, System
 
 ENERGIES = ("external_work", "stored_energy", "frictional_work", "fracture_energy")

@@ -14,6 +14,11 @@ STABLE = 1.1
 """The largest eigenvalue accepted. A band can shift sideways at no cost, which gives a value of about 1."""
 
 
+def _convexity_for(growth: float) -> float:
+    """Enough to make the Jacobian definite, with a margin that widens as the instability grows."""
+    return max(0.01, 1 - float(np.interp(growth, (1, 1.3), (0.97, 0.8))) / max(growth, 0.5))
+
+
 def nucleation_seed(step: Step) -> Array | None:
     """If much intact material is past its strength at once: a bump at the place where a band should start.
 
@@ -21,7 +26,7 @@ def nucleation_seed(step: Step) -> Array | None:
     """
     system, domain = step.system, step.system.domain
     volumes, growing = system.volume_gradient[:, -1], step.free(step.trial.residual)[:, -1]
-    fresh = growing & (step.lower[:, -1] == 0)
+    fresh = growing & (step.trial.z[:, -1] == 0)
     if step.converged or domain.sum(volumes[fresh]) < max(
         0.05 * domain.sum(volumes), 0.5 * domain.sum(volumes[growing])
     ):
@@ -85,7 +90,7 @@ def approach(step: Step, hint: Array, depth: float, seed: Array | float = 0.0) -
             direction = step.direction(residual, free, diagonal)
             mode = sum(v / (domain.max(np.abs(v[:, -1])) + 1e-300) for v in (mode, direction.z))
             growth, mode = least_stable_mode(step, mode)
-            needed = 1 - 0.8 / max(growth, 0.82)
+            needed = _convexity_for(growth)
             if growth * (1 - step.convexity) < 1:
                 break
             step.convexity = max(needed, min(1.0, 1.5 * step.convexity))

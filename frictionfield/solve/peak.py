@@ -1,26 +1,27 @@
 """The peak force, located between steps.
 
-The search prescribes the integral of d, not the displacement. The force is smooth in it at a corner and at a snap
-too, and is stationary in it at a smooth peak. So the derivative of the located force, with that integral held fixed,
-is the peak's whole derivative, its own movement included.
+The search prescribes the integral A of d, since the force is a function of A even through a snap. It closes in on the
+peak from both sides, with the slopes dF/dA. The peak's derivative is the mean of the two sides' derivatives at fixed A,
+weighted so that their slopes cancel. That includes the peak's own movement, whether it is smooth or a corner.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from frictionfield.solve.linear import LinearSolveFailed
 from frictionfield.solve.newton import Newton
+from frictionfield.solve.progress import between, quantised
 from frictionfield.solve.state import Control, State
-from frictionfield.solve.step import Guess, StepFailed
-from frictionfield.solve.stepping import quantised
+from frictionfield.solve.step import StepFailed
 
-ACCURACY = 2e-6
-"""The search stops when it expects to gain less than this share of the force."""
+ACCURACY = 2e-5
+"""The search stops when the tangents on the two sides leave room for less than this share of the force."""
 
 
 @dataclass(frozen=True)
 class Bracket:
-    """The step with the largest force so far, and its neighbours on the same leg of the path."""
+    """The step with the largest force so far, and its neighbours."""
 
     before: State | None
     top: State
@@ -31,71 +32,84 @@ class Bracket:
             return Bracket(last, new)
         return Bracket(self.before, self.top, new) if last is self.top and not new.control.turning else self
 
+    @property
+    def encloses_peak(self) -> bool:
+        return self.after is not None and self.after.damage > self.top.damage
+
 
 @dataclass(frozen=True)
 class Summit:
-    """The state at the peak, and the one it was solved from: None if it is a step of the run itself."""
-
+    force: float
     state: State
-    start: State | None = None
-    least_force: float = 0.0
-    """That of the largest step. At a corner, `state` may fall short of it by rounding."""
+    sides: tuple[tuple[float, State, State], ...] = ()
+    """(weight, start, end) of the steps whose derivatives make the peak's. None if `state` is just the largest step."""
 
-    @property
-    def force(self) -> float:
-        return max(self.state.force, self.least_force, key=abs)
+
+@dataclass(frozen=True)
+class _Side:
+    start: State
+    end: State
+    height: float
+    slope: float
+
+
+def _side(newton: Newton, start: State, end: State) -> _Side:
+    """A step, seen as one that prescribes A."""
+    system, sign = newton.system, np.sign(end.force)
+    if end.damage <= start.damage:
+        return _Side(start, end, abs(end.force), np.inf)
+    end = replace(end, control=replace(end.control, quantity="damage", target=end.damage))
+    newton.linear.prepare(*system.linearise(start, end))
+    unit = newton.linear.solve(*system.unit_load())
+    force = 1.0
+    if not system.loads.force_controlled:
+        force = system.domain.sum(system.loads.reaction * newton.linear.multiply(unit))
+    return _Side(start, end, abs(end.force), sign * force / (system.domain.sum(system.volume_gradient * unit) + 1e-300))
+
+
+def _next_share(left: _Side, right: _Side) -> float | None:
+    """How far from the left to try next, or None if there is nothing to gain."""
+    width, rise = right.end.damage - left.end.damage, right.height - left.height
+    a, b = left.slope * width, right.slope * width
+    if np.isinf(a):
+        # Damage starts at the left. If the force falls from there on, the peak is that corner.
+        return None if -b < ACCURACY * right.height else float(np.clip(ACCURACY * right.height / -b / 2, 1 / 64, 1 / 2))
+    if not a > rise > b:
+        return None if max(a, -b, abs(rise)) < ACCURACY * left.height else 1 / 2 if a > rise else 1 / 4
+    crossing = (rise - b) / (a - b)
+    if a * crossing - max(rise, 0) < ACCURACY * left.height:
+        return None
+    t = np.linspace(0, 1, 65)
+    cubic = rise * t**2 * (3 - 2 * t) + a * t * (1 - t) ** 2 - b * t**2 * (1 - t)
+    return float(np.clip((t[cubic.argmax()] + crossing) / 2, 1 / 16, 15 / 16))
 
 
 def locate(newton: Newton, bracket: Bracket) -> Summit:
-    before, top, after = bracket.before, bracket.top, bracket.after
-    if after is None or after.damage <= top.damage:
-        return Summit(top)
-    sign = np.sign(top.force)
-    corner = before is None or before.damage >= top.damage or top.control.turning
-    known = [top, after] if before is None or corner else [before, top, after]
-    found: list[Summit] = []
+    top, after = bracket.top, bracket.after
+    if after is None or not bracket.encloses_peak:
+        return Summit(top.force, top)
+    before = bracket.before or top
+    try:
+        middle = _side(newton, before, top)
+        if middle.slope > 0:
+            start, left, right = top, middle, _side(newton, top, after)
+        else:
+            start, left, right = before, _Side(before, before, abs(before.force), np.inf), middle
+        turning = right.end.control.turning
+        for _ in range(12):
+            unknown = np.isinf(left.slope) and start is before and top is not before
+            share = 1 / 2 if unknown else _next_share(left, right)
+            if share is None:
+                break
+            target = left.end.damage + quantised(share * (right.end.damage - left.end.damage))
+            control, guess = Control(after.control.phase, "damage", target, turning), between(left.end, right.end, target)
+            side = _side(newton, start, newton.solve(start, control, guess, tolerance=ACCURACY / 4))
+            rising = side.slope > 0 and side.height > left.height * (1 - ACCURACY)
+            left, right = (side, right) if rising else (left, side)
+    except (StepFailed, LinearSolveFailed):
+        return Summit(top.force, top)
 
-    def attempt(damage: float) -> bool:
-        start = top if damage > top.damage or before is None else before
-        left, right = next((a, b) for a, b in zip(known, known[1:], strict=False) if a.damage < damage <= b.damage)
-        share = (damage - left.damage) / (right.damage - left.damage)
-        guess = Guess(left.z + share * (right.z - left.z), left.load + share * (right.load - left.load), growing=True)
-        control = Control(after.control.phase, "damage", damage, start is top and after.control.turning)
-        try:
-            state = newton.solve(start, control, guess, patient=False, tolerance=ACCURACY)
-        except StepFailed:
-            return False
-        if right.damage == damage and right is not top:
-            known.remove(right)
-        known.insert(known.index(left) + 1, state)
-        found.append(Summit(state, start, top.force))
-        return True
-
-    span = after.damage - top.damage
-    if corner:
-        # Damage starts here. The first of it shows the strength; a little more shows whether the force still rises.
-        least = min(1 / 256, 10 * ACCURACY * abs(top.force / (top.force - after.force + 1e-300)))
-        for share in (1 / 8, np.sqrt(least / 8), least):
-            attempt(top.damage + quantised(share * span, bits=1))
-        known.remove(top)
-    grain = quantised(known[-1].damage - known[0].damage, bits=1) / 1024
-    for _ in range(8):
-        best = int(np.argmax([sign * state.force for state in known]))
-        if best in (0, len(known) - 1):
-            break
-        x, y = np.array([(state.damage, sign * state.force) for state in known[best - 1 : best + 2]]).T
-        rise, fall = np.diff(y) / np.diff(x)
-        curvature = (fall - rise) / (x[2] - x[0])
-        if not curvature < 0:
-            break
-        vertex = (x[0] + x[1]) / 2 - rise / (2 * curvature)
-        settled = -curvature * (vertex - x[1]) ** 2 < ACCURACY * y[1]
-        lopsided = max(np.diff(x)) > 4 * min(np.diff(x))
-        if settled and any(summit.state is known[best] for summit in found) and not (lopsided and len(found) < 3):
-            break
-        vertex = round(vertex / grain) * grain
-        if min(abs(x - vertex)) < grain / 2:
-            vertex += grain * (1 if x[2] - x[1] > x[1] - x[0] else -1)
-        if not (x[0] < vertex < x[2] and attempt(vertex)):
-            break
-    return max(found, key=lambda summit: sign * summit.state.force, default=Summit(top))
+    weight = 0.0 if np.isinf(left.slope) else 1.0 if right.slope >= 0 else right.slope / (right.slope - left.slope)
+    sides = tuple((w, side.start, side.end) for w, side in ((weight, left), (1 - weight, right)) if w > 0)
+    best = max(left.end, right.end, top, key=lambda state: abs(state.force))
+    return Summit(best.force, best, sides)

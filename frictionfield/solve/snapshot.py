@@ -8,7 +8,7 @@ from frictionfield.solve.assembly import Array
 from frictionfield.solve.course import Course
 from frictionfield.solve.peak import Bracket
 from frictionfield.solve.state import Control, State
-from frictionfield.solve.stepping import Progress
+from frictionfield.solve.progress import Progress
 from frictionfield.solve.system import Setup
 
 _NODAL, _POINTWISE = ("z",), ("history", "sliding")

@@ -23,7 +23,7 @@ def least_stable_mode(step: Step, start: Array, size: int = 4) -> tuple[float, A
             break
         hessenberg[j, j - 1] = norm if j else 0
         basis.append((vector / norm, image / norm))
-        vector = step.linear.solve(basis[-1][1])
+        vector = step.solve(basis[-1][1])[0]
         for i, (member, its_image) in enumerate(basis):
             hessenberg[i, j] = total(vector * its_image)
             vector -= hessenberg[i, j] * member

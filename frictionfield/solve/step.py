@@ -92,7 +92,7 @@ class Step:
     @property
     def converged(self) -> bool:
         by_damage = self.control.quantity == "damage"
-        scale = self.control.target - self.system.start.damage if by_damage else self.system.case.loading.step
+        scale = self.control.target - self.system.start.damage + 1e-6 * self.control.target if by_damage else self.system.case.loading.step
         balanced = max(self.force_error, self.damage_error) <= self.tolerance
         return balanced and abs(self._gap) <= self.tolerance * scale and self._meets_supports
 
@@ -123,21 +123,23 @@ class Step:
                 matrix.setDiagonal(vector, PETSc.InsertMode.ADD_VALUES)
                 vector.destroy()
             self.linear.prepare(matrix, free)
-            step, load = self._constrained(self.linear.solve(-residual, -residual * self.system.held))
+            self._unit: Array | None = None
+            step, load = self.solve(-residual, -residual * self.system.held, self._gap)
             slope = self._sum(residual * step * free) if searching else 0.0
             if slope <= 0 or self.fixed_strength and self.convexity == 1:
                 return Direction(step, load, slope)
             self.fixed_strength |= self.convexity == 1
             self.convexity = min(1.0, max(4 * self.convexity, 0.25))
 
-    def _constrained(self, step: Array) -> tuple[Array, float]:
-        """Add the change of load that meets the control, if the load is not itself the control."""
-        gradient = self.system.control_gradient()
+    def solve(self, forces: Array, prescribed: Array | None = None, gap: float = 0.0) -> tuple[Array, float]:
+        """With the latest Jacobian: the changes in z and in the load that change the controlled quantity by `gap`."""
+        step, gradient = self.linear.solve(forces, prescribed), self.system.control_gradient()
         if gradient is None:
             return step, 0.0
-        unit = self.linear.solve(*self.system.unit_load())
-        load = (self._gap - self._sum(gradient * step)) / (self._sum(gradient * unit) + 1e-300)
-        return step + load * unit, load
+        if self._unit is None:
+            self._unit = self.linear.solve(*self.system.unit_load())
+        load = (gap - self._sum(gradient * step)) / (self._sum(gradient * self._unit) + 1e-300)
+        return step + load * self._unit, load
 
     def search(
         self, direction: Direction, residual: Array, floor: Array, diagonal: Array | float = 0.0

@@ -173,6 +173,14 @@ class System:
         self.equations.convexity.assign(convexity)
         return self._jacobian()
 
+    def linearise(self, start: State, end: State) -> tuple[PETSc.Mat, NDArray[np.bool_]]:
+        """The exact Jacobian of a converged step, and the unknowns that neither a support nor a bound holds."""
+        self.begin(start, end.control)
+        self.trial(end.z, end.load)
+        free = ~self.held
+        free[:, -1] &= (start.z[:, -1] < end.z[:, -1]) & (end.z[:, -1] < 1)
+        return self.jacobian(), free
+
     def observe(self) -> None:
         """Fill `Equations.response` at the latest trial."""
         self.equations.response.function.dat.data_wo[:] = self._observe() / self.parameters.volumes[:, None]
