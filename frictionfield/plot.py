@@ -105,6 +105,7 @@ def curves(
         if peaks and summary.get("peak_located"):
             peak = summary["peak_displacement_m"] * 1e3, summary["peak_force_N"] / 1e3
             ax.plot(*peak, marker="o", linestyle="", color=drawn.get_color(), mfc="white", gid=f"{name}, peak")
+        ax.update_datalim([(0, 0)])
         drawn.sticky_edges.x.append(0)  # type: ignore[union-attr]
         drawn.sticky_edges.y.append(0)  # type: ignore[union-attr]
     if ax.get_legend_handles_labels()[1]:
@@ -132,6 +133,7 @@ def _title(ax: Axes, frame: Frame, magnify: float) -> None:
 
 def _fit(ax: Axes, shape: float, beside: float, around: float) -> None:
     """Gives a new figure the height that suits a drawing, with so many mm beside it and above and below."""
+    ax.figure.set_layout_engine("compressed")  # type: ignore[union-attr]
     ax.figure.set_figheight(min((_WIDTHS["single"] - beside) / shape + around, 100) * _MM)  # type: ignore[union-attr]
 
 

@@ -123,7 +123,16 @@ class _Pool:
     def _launch(self, folder: Path, stem: Path) -> tuple[subprocess.Popen[bytes], Path]:
         source, log = stem.with_suffix(".toml"), stem.with_suffix(".log")
         source.write_text(dump_case(self.cases[folder]), encoding="utf-8")
-        command = [sys.executable, "-m", "frictionfield", "run", source, "-o", folder, self._waiting.pop(folder)]
+        command = [
+            sys.executable,
+            "-m",
+            "frictionfield",
+            "run",
+            str(source),
+            "-o",
+            str(folder),
+            self._waiting.pop(folder),
+        ]
         with log.open("wb") as file:
             # Passing the environment leaves out what MPI has set behind Python's back, if this process has started it.
             return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, env=os.environ), log

@@ -12,6 +12,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
+from matplotlib.tri import Triangulation
 
 from frictionfield.drawing.style import BLUE, ORANGE
 from frictionfield.drawing.view import View
@@ -52,7 +53,8 @@ def quantity(fields: Fields, name: str) -> Quantity:
     if name not in choices:
         raise InputError(f"there is no field {name!r} to plot; there are {', '.join(sorted(choices))}")
     kind, part = choices[name]
-    values = arrays[kind][(slice(None), *map(axes.index, part))]
+    index: Any = (slice(None), *map(axes.index, part))
+    values = arrays[kind][index]
     label, factor, _ = _KINDS.get(kind, (name, 1, None))
     symbols = {"u": "u", "n": "n", "sigma": r"\sigma", "gamma": r"\gamma"}
     label = label.format_map({key: f"${tex}_{{{part}}}$" if part else f"$|{tex}|$" for key, tex in symbols.items()})
@@ -92,9 +94,11 @@ def paint(ax: Axes, view: View, points: Array, shown: Quantity, scale: ScalarMap
         steep = np.ptp(scale.norm(corners[..., 2]), axis=1) > 0.08
         triangles = np.vstack([_triangles(corners[~steep], 1), _triangles(corners[steep], 6)])
         x, y, values, _ = triangles[triangles[..., 3].sum(axis=1).argsort(kind="stable")].reshape(-1, 4).T
-        body: Any = ax.tripcolor(x, y, np.arange(len(x)).reshape(-1, 3), values, shading="gouraud", **colours)
+        mesh = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
+        body: Any = ax.tripcolor(mesh, values, shading="gouraud", **colours)
     else:
-        body = PolyCollection(places[polygons], array=shown.values[cells], linewidths=0, antialiased=False, **colours)
+        outlines: Any = places[polygons]
+        body = PolyCollection(outlines, array=shown.values[cells], linewidths=0, antialiased=False, **colours)
         ax.add_collection(body)
     return [body, view.outline(ax, points)]
 

@@ -23,7 +23,14 @@ from frictionfield.problem.topology import Array
 
 # Symbols point along +x, in points, and touch the body at the origin.
 _WEDGE = np.array([[0, 0], [-4.5, 2.4], [-4.5, -2.4]])
+_CIRCLE = 2 * np.array([[np.cos(a) - 1, np.sin(a)] for a in np.linspace(0, 2 * np.pi, 24, endpoint=False)])
+_SQUARE = np.array([[0, 1.7], [-3.4, 1.7], [-3.4, -1.7], [0, -1.7]])
+_DIAMOND = 1.1 * _CIRCLE[::6] - [0.1, 0]
 _ARROW = np.array([[0, 0], [-4, 1.7], [-4, 0.35], [-11, 0.35], [-11, -0.35], [-4, -0.35], [-4, -1.7]])
+
+
+def _symbol(corners: Array) -> Path:
+    return Path(np.vstack([corners, corners[:1]]), closed=True)
 
 
 def _region_name(region: Region, number: int) -> str:
@@ -88,35 +95,39 @@ class _Sketch:
     def mark(
         self, name: str, sites: tuple[Array, Array], along: ArrayLike, shape: Array, gap: float, **style: Any
     ) -> None:
-        """A symbol at each site, outside the body by `gap` points, and behind it where the body faces away."""
+        """A symbol at each site, outside the body by `gap` points, and faint where the body faces away."""
         view, (places, normals), length = self.view, sites, -shape[:, 0].min()
         for place, normal, direction in zip(places, normals, np.broadcast_to(along, places.shape), strict=True):
             (c, s), out = (v / max(np.linalg.norm(v), 1e-300) for v in view.page([direction, normal]))
             facing = direction @ normal / np.linalg.norm(direction)
             back, away = (length / 2, gap + 3) if abs(facing) < 0.5 else (length * (facing > 0), gap)
             corners = (shape + [back, 0]) @ [[c, s], [-s, c]] + away * out
-            symbol = Path(np.vstack([corners, corners[:1]]), closed=True)
-            size, layer = (2 * abs(corners).max()) ** 2, 0.5 if view.depth(normal) < 0 else 3
-            self.ax.scatter(
-                *view.page(place), size, marker=symbol, linewidths=0.5, zorder=layer, clip_on=False, **style
-            )
+            x, y = view.page(place)
+            size, alpha = (2 * abs(corners).max()) ** 2, 0.2 if view.depth(normal) < 0 else 1
+            self.ax.scatter(x, y, size, marker=_symbol(corners), linewidths=0.5, alpha=alpha, clip_on=False, **style)
         self.parts.append((name, places))
 
     def supports(self) -> None:
+        """A solid wedge where nothing moves, a circle for a roller, and other shapes for other restraints."""
+        axes, others = "xyz"[: self.grid.dimension], cycle((_SQUARE, _DIAMOND, _WEDGE))
+        shapes = {"Fixed": _WEDGE, "Roller": _CIRCLE}
         for support in self.case.supports:
-            sites = self.sites(support.boundary, support.point)
-            for axis in support.fix:
-                along = np.eye(self.grid.dimension)["xyz".index(axis)]
-                along = along * np.where(sites[1] @ along > 0.5, -1, 1)[:, None]
-                self.mark(f"Fixed in {axis}", sites, along, _WEDGE, 0, facecolor="white", edgecolor="0.15")
-                self.key["Fixed in the direction it points"] = Line2D(
-                    [], [], marker="^", color="0.15", mfc="white", mew=0.5, ls=""
-                )
+            places, normals = self.sites(support.boundary, support.point)
+            fixed = [axis for axis in axes if axis in support.fix]
+            name = "Fixed" if len(fixed) == len(axes) else "Fixed in " + ", ".join(f"${axis}$" for axis in fixed)
+            if len(fixed) == 1 and (abs(normals[:, axes.index(fixed[0])]) > 0.999).all():
+                name = "Roller"
+            shape = shapes[name] = shapes[name] if name in shapes else next(others)
+            inward = np.where(normals.any(axis=1, keepdims=True), -normals, np.eye(len(axes))[1])
+            face = "0.15" if name == "Fixed" else "white"
+            self.mark(name, (places, normals), inward, shape, 0, facecolor=face, edgecolor="0.15")
+            upright = _symbol((shape + [2, 0]) @ [[0, 1], [-1, 0]])
+            self.key[name] = Line2D([], [], marker=upright, ms=4.5, color="0.15", mfc=face, mew=0.5, linestyle="")
 
     def arrows(self, name: str, sites: tuple[Array, Array], along: ArrayLike, colour: str, gap: float = 0.5) -> None:
         if np.any(along):
             self.mark(name, sites, along, _ARROW, gap, facecolor=colour, edgecolor="none")
-            symbol = Path(np.vstack([_ARROW, _ARROW[:1]]) + [5.5, 0], closed=True)
+            symbol = _symbol(_ARROW + [5.5, 0])
             self.key[name] = Line2D([], [], marker=symbol, markersize=11, color=colour, markeredgewidth=0, linestyle="")
 
     def loads(self) -> None:
@@ -150,12 +161,14 @@ def sketch(case: Case, ax: Axes) -> float:
     drawing.supports()
     drawing.loads()
     view, (names, places) = drawing.view, zip(*drawing.parts, strict=True)
-    shape = view.frame(ax, drawing.grid.points, 0.1)
+    shape = view.frame(ax, drawing.grid.points, 0.12)
     where: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
     if shape > 1:
         where = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "columnspacing": 1}
-    labels = [textwrap.fill(name, 26) for name in drawing.key]
+    labels = [textwrap.fill(name, 30 if shape > 1 else 22) for name in drawing.key]
     ax.legend(drawing.key.values(), labels, handlelength=1.6, **where)
     coordinates = zip("xyz", view.scale * np.vstack(places).T, strict=False)
-    TABLES[ax] = {"part": np.repeat(names, list(map(len, places)))} | {f"{k} ({view.unit})": v for k, v in coordinates}
+    TABLES[ax] = {"part": np.repeat([name.replace("$", "") for name in names], list(map(len, places)))} | {
+        f"{k} ({view.unit})": v for k, v in coordinates
+    }
     return shape

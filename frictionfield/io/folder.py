@@ -101,7 +101,7 @@ def check_folder(folder: Path, case: Case, replace: bool) -> None:
         raise InputError(f"{nearest}: no permission to write the results there")
     if holds_run(folder) and not replace:
         raise InputError(f"{folder} already holds a run. Choose another folder, or use --resume or --overwrite")
-    if _is_users(folder / CASE):
+    if _is_users(folder / CASE) or (folder / CASE).exists() and not replace:
         with suppress(InputError):
             if load_case(folder / CASE) == case:
                 return
