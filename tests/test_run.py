@@ -9,7 +9,7 @@ import firedrake as fd
 import meshio
 import numpy as np
 import pytest
-from runs import STRIP, contents, copy_of_finished, finished, settings, strip
+from runs import ENVIRONMENT, STRIP, contents, copy_of_finished, finished, settings, strip
 
 from frictionfield import InputError, Simulation, load_case, run
 from frictionfield.cli import main
@@ -165,3 +165,22 @@ def test_the_folder_repeats_a_run_on_a_users_mesh(tmp_path):
 def test_json_is_strict(tmp_path):
     write_json(tmp_path / "a.json", {"a": [np.float64("inf"), {"b": float("nan")}], "c": np.True_})
     assert json.loads((tmp_path / "a.json").read_text()) == {"a": [None, {"b": None}], "c": True}
+
+
+def test_an_error_on_one_rank_reaches_the_other_or_ends_the_job():
+    script = """
+from mpi4py import MPI
+from frictionfield.io import ranks
+comm, ranks.PATIENCE = MPI.COMM_WORLD, 0.2
+try:
+    ranks.on_each(comm, lambda: comm.rank and open("/"))
+except IsADirectoryError:
+    print("shared", flush=True)
+comm.barrier()
+with ranks.failing_together(comm):
+    comm.barrier() if comm.rank == 0 else 1 / 0
+"""
+    arguments = ["mpiexec", "-n", "2", sys.executable, "-c", script]
+    done = subprocess.run(arguments, env=ENVIRONMENT, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout.count("shared")) == (1, 2)
+    assert "on rank 1" in done.stderr and "ZeroDivisionError" in done.stderr
