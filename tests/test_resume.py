@@ -21,6 +21,7 @@ BIAXIAL = {
     "mesh.cells_per_length": 2,
     "mesh.integration": "full",
     "phase_field.length": 0.005,
+    "regions.0.centre": [0, 0.002],  # In a symmetric specimen, rounding chooses between a band and its mirror image.
     "loading.path": [0.0018],
     "output.checkpoint_interval": 0,
     "output.frames": 6,
@@ -72,7 +73,7 @@ def reference(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def killed(reference, tmp_path_factory):
-    """Killed on one rank, once the band has formed. Before that, rounding may choose its mirror image."""
+    """Killed on one rank, once the band has formed."""
     folder = tmp_path_factory.mktemp("killed")
     assert stop_at(np.argmax(Results(reference).curve["max_damage"] > 0.25), signal.SIGKILL, folder) == -signal.SIGKILL
     assert not Results(folder).summary

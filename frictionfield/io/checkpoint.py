@@ -152,7 +152,10 @@ class Checkpoint:
             self._refuse(differences({"parameters": before}, {"parameters": now}))
         ids = dict(zip(("nodes", "points"), simulation._ids(), strict=True))
         arrays = on_each(simulation.mesh.comm, lambda: self._rows(ids))
-        simulation._restore(Snapshot(self.content["values"], **arrays))
+        try:
+            simulation._restore(Snapshot(self.content["values"], **arrays))
+        except (TypeError, KeyError) as error:
+            raise InputError(f"{self.path}: its state is not this release's ({error}). {_AFRESH}") from error
 
     def _rows(self, ids: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         """The rows with these numbers, from one part at a time."""
