@@ -122,8 +122,19 @@ class Simulation:
             self._started()
             yield self._rows[-1]
         for displacement in self.case.loading.path[self._leg :]:
-            yield from self._advance(displacement)
+            if not self._unloaded:
+                for row in self._advance(displacement):
+                    yield row
+                    if self._unloaded:
+                        break
             self._leg += 1
+
+    @property
+    def _unloaded(self) -> bool:
+        """Whether `loading.stop_at_zero_force` ends the run here."""
+        course = self._started()
+        passed = course.bracket.encloses_peak and course.state.force * course.bracket.top.force <= 0
+        return self.case.loading.stop_at_zero_force and passed
 
     def run(self) -> "Simulation":
         """Follow what is left of `loading.path`."""
@@ -203,11 +214,13 @@ class Simulation:
             "final_force_N": row["force_N"],
             "final_displacement_m": row["displacement_m"],
             "completed": self._leg == len(self.case.loading.path),
+            "stopped_at_zero_force": self._unloaded,
             "cells": len(self._system.domain.grid.cells),
             "steps": course.step,
             "step_cuts": self._driver.stepper.cuts,
             "newton_iterations": self._driver.newton.iterations,
             "factorisations": self._driver.newton.linear.factorisations,
+            "contact_rounding": course.state.control.rounding,
             "energy_error": diagnosis.energy_error(row, course),
             "snaps": [
                 dict(zip(("displacement_m", "force_drop_N", "released_energy_J"), snap, strict=True))

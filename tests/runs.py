@@ -1,15 +1,15 @@
 """Tiny cases, and ways to run them, for the tests of run folders."""
 
-import os
 import shutil
 import sys
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from verification.lines import ENVIRONMENT  # noqa: F401
+
 from frictionfield import load_case, run
 
-ENVIRONMENT = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 STRIP = {"mesh.cells_per_length": 4, "loading.path": [0.0012, 0.0008], "loading.step": 0.0001, "output.frames": 4}
 _SCRATCH = TemporaryDirectory()
 

@@ -64,6 +64,8 @@ class Reporter:
             ):
                 force = _force(summary[f"{end}_force_N"], self._dimension)
                 print(f"{name:<15}{force} at {summary[f'{end}_displacement_m'] * 1e3:z.5g} mm")
+            if summary["stopped_at_zero_force"]:
+                print("The force fell to zero there, which ends this case (loading.stop_at_zero_force).")
             print(f"{summary['steps']} steps on {summary['cells']} cells in {summary['wall_time_s']:.1f} s.", end=" ")
             print(f"The results are in {folder}", flush=True)
         self.warn(summary["warnings"])

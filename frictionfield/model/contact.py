@@ -43,6 +43,10 @@ class Law:
     length: Expr
     strength: Strength
     degradation: Degradation
+    rounding: Expr
+    """The corners between stick, slip and opening are rounded over this share of (1 - g) Δτ."""
+    easing: Expr
+    """More of the same, as a share of (1 - g) τ_p. It is 0 in any converged state."""
 
     def m(self, pressure: Expr, material: Material) -> Expr:
         """The slope of g that starts damage at the peak strength."""
@@ -55,40 +59,36 @@ class Law:
         )
 
 
-def respond(
-    law: Law,
-    strain: Expr,
-    d: Expr,
-    initial_stress: Expr,
-    material: Material,
-    history: History,
-    strength_strain: Expr | None = None,
-) -> Response:
-    """One continuous law for the intact, stick, slip and open states.
+def _rounded(x: Expr, width: Expr) -> Expr:
+    """|x|, with its corner rounded."""
+    return sqrt(x**2 + width**2 + 1e-60)
 
-    `strength_strain` equals `strain`, but the strengths are taken from it, so a derivative can hold them fixed.
-    """
+
+def respond(law: Law, strain: Expr, d: Expr, initial_stress: Expr, material: Material, history: History) -> Response:
+    """One continuous law for the intact, stick, slip and open states."""
     shear_modulus, n = material.shear_modulus, history.normal
     bulk = initial_stress + material.elastic_stress(strain)
     pressure = -dot(n, bulk * n)
     shear = bulk * n + pressure * n
-
-    # The interface carries no tension, and its shear traction returns to the friction limit.
-    opening = max_value(-pressure, 0) / material.constrained_modulus
-    if strength_strain is not None:
-        pressure = -dot(n, (initial_stress + material.elastic_stress(strength_strain)) * n)
-    limit = law.strength(compression(pressure, material), material)[1]
-    memory = history.memory - dot(history.memory, n) * n
-    trial = shear - shear_modulus * memory
-    size = sqrt(dot(trial, trial) + 1e-60)
-    held = conditional(size > limit * (1 + 1e-7), limit / size, 1)
-    slip = memory + (1 - held) * trial / shear_modulus
 
     # Slip leaves the pressure alone, but opening inflates the bulk tension, so tension comes from the last step.
     following = max_value(pressure, 0) + min_value(history.pressure, 0)
     onset_pressure = history.frozen * history.pressure + (1 - history.frozen) * following
     degraded = law.degraded(d, onset_pressure, material)
     g = degraded.g
+
+    # The interface carries no tension, and its shear traction returns to the friction limit.
+    peak, residual = law.strength(compression(history.pressure, material), material)
+    width = (1 - law.degraded(d, history.pressure, material).g) * (law.rounding * (peak - residual) + law.easing * peak)
+    closure = (_rounded(pressure, width) + pressure) / 2
+    opening = (closure - pressure) / material.constrained_modulus
+    limit = law.strength(compression(closure, material), material)[1]
+    memory = history.memory - dot(history.memory, n) * n
+    trial = shear - shear_modulus * memory
+    size = sqrt(dot(trial, trial) + 1e-60)
+    held = 2 * limit / (_rounded(size + limit, width) + _rounded(size - limit, width))
+    slip = memory + (1 - held) * trial / shear_modulus
+
     relief = shear_modulus * (outer(slip, n) + outer(n, slip)) + opening * material.elastic_stress(outer(n, n))
     driving = (shear_modulus * dot(slip, slip) + material.constrained_modulus * opening**2) / 2
     return Response(
@@ -101,7 +101,7 @@ def respond(
         opening=opening,
         friction=held * trial,
         friction_limit=limit,
-        secant=conditional(held < 1, held, 0) * (1 - g) * shear_modulus,
+        secant=conditional(size > limit, held, 0) * (1 - g) * shear_modulus,
         onset_pressure=onset_pressure,
         stored_energy=inner(initial_stress + bulk, strain) / 2 - (1 - g) * (driving + dot(held * trial, slip)),
     )

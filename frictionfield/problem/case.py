@@ -137,6 +137,7 @@ class Loading(Table):
     path: Lengths
     step: Size
     snaps: Literal["jump", "trace"] = "jump"
+    stop_at_zero_force: Flag = False
     pressure: Annotated[Stress, Field(ge=0)] = 0.0
     confined_axes: Axes = ()
     confined_boundaries: Names = ()

@@ -86,12 +86,13 @@ class Driver:
                 return
             last, new = course.state, progress.state
             snap = ((new.displacement, abs(new.force - last.force), progress.snap),) if progress.snap else ()
+            returned = max(last.frictional_work - new.frictional_work, 0) * (new.control.quantity == "displacement")
             course = replace(
                 course,
                 progress=progress,
                 bracket=course.bracket.extended(last, new),
                 step=course.step + 1,
                 snaps=course.snaps + snap,
-                returned_friction=course.returned_friction + max(last.frictional_work - new.frictional_work, 0),
+                returned_friction=course.returned_friction + returned,
             )
             yield course

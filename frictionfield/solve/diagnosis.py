@@ -7,6 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from frictionfield.solve.course import Course
+from frictionfield.solve.state import ROUNDINGS
 from frictionfield.solve.system import System
 
 MISFIT, ACROSS = 15.0, 55.0
@@ -42,7 +43,7 @@ def find_bands(system: System) -> list[dict[str, Any]]:
         bands.append(
             {
                 "share": share,
-                "max_damage": float(damage[labels == label].max()),
+                "max_damage": min(float(damage[labels == label].max()), 1.0),
                 "normal": (direction * np.sign(direction[np.abs(direction).argmax()])).tolist(),
                 "misfit_deg": float(np.average(angles, weights=weights)),
                 "cells_per_length": float(length / np.average(widths, weights=weights)),
@@ -92,14 +93,20 @@ def find_warnings(system: System, course: Course, bands: list[dict[str, Any]]) -
     if course.state.least_m < system.least_m:
         bound = case.phase_field.length * course.state.least_m / system.least_m
         found.append(f"pressure has risen so far that phase_field.length is past its bound; use at most {bound:.3g} m")
+    if (rounding := course.state.control.rounding) > ROUNDINGS[0]:
+        found.append(
+            f"to converge, the corners of the contact law were rounded over {rounding:.0%} of the strength drop. Where "
+            f"the pressure on a band is less than that, its friction may be too high by up to {rounding / 2:.0%} of the "
+            "drop times tan φ_r"
+        )
     if abs(error := energy_error(row, course)) > 0.01:
         found.append(f"the energy balance is out by {error:.1%} of the work; reduce loading.step or refine the mesh")
-    if case.loading.snaps == "jump" and course.returned_friction > 0.01 * abs(course.state.frictional_work) > 0:
+    if course.returned_friction > 0.01 * abs(course.state.frictional_work) > 0:
         found.append(
             f"a band slid back while the loading went on, and returned {course.returned_friction:.3g} J of frictional "
             "work. Slip becomes permanent only where the loading reverses"
         )
-    if row["force_N"] * row["displacement_m"] < 0 and len(case.loading.path) == 1:
+    if row["force_N"] * row["displacement_m"] < 0 and len(case.loading.path) == 1 and not case.loading.stop_at_zero_force:
         if abs(row["force_N"]) > 1e-3 * abs(course.bracket.top.force):
             found.append("the force has changed sign: the body no longer stands by itself, and the loading holds it")
     return list(dict.fromkeys(found))

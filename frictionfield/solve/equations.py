@@ -17,8 +17,9 @@ from frictionfield.solve.domain import Domain
 from frictionfield.solve.quadrature import SCALAR, SYMMETRIC, VECTOR, PointFields
 
 HOURGLASS_SHARE = 0.1
-"""The hourglass stiffness of a damaged cell: this much of g G, so that a band can slip through it at any angle, and
-this much of G normal to the plane, without which Coulomb friction makes the cells zigzag. An intact cell keeps G."""
+"""The hourglass stiffness of a damaged cell is this much of g G, so that a band can slip through it at any angle.
+
+An intact cell keeps G. Normal to its plane, a closed cell keeps 3 G tan²φ_r, or friction would make cells zigzag."""
 
 HISTORY = dict(normal=VECTOR, pressure=SCALAR, frozen=SCALAR, slip=VECTOR, memory=VECTOR)
 PARAMETERS = dict.fromkeys(
@@ -73,9 +74,9 @@ class Equations:
         self.turning = fd.Constant(0.0)
         """1 in a step that reverses the loading or starts a stage: the slip so far becomes permanent."""
         self.gravity_factor = fd.Constant(0.0)
-        self.convexity, self.fixed_strength = fd.Constant(0.0), fd.Constant(0.0)
+        self.convexity, self.rounding, self.easing = (fd.Constant(0.0) for _ in range(3))
 
-        self._law = contact.Law(fd.Constant(case.phase_field.length), strength, degradation)
+        self._law = contact.Law(fd.Constant(case.phase_field.length), strength, degradation, self.rounding, self.easing)
         self._gravity = fd.Constant(case.gravity or (0.0,) * dimension)
         self._alignment = fd.Constant(case.phase_field.alignment) if case.phase_field.alignment else None
         self._sense = fd.Constant(1.0 if case.slip.sense == "dextral" else -1.0)
@@ -87,11 +88,12 @@ class Equations:
         self.material = _material(self._at)
         self._history = self._remembered(self._at)
         self.u, self.d = self.split(self.z)
-        self.law = self._respond()
+        self.law = self._respond(self.z)
 
-    def _respond(self, strength_strain: Expr | None = None) -> contact.Response:
-        strain, stress = fd.sym(fd.grad(self.u)), self._at.initial_stress
-        return contact.respond(self._law, strain, self.d, stress, self.material, self._history, strength_strain)
+    def _respond(self, z: Expr) -> contact.Response:
+        u, d = self.split(z)
+        strain = fd.sym(fd.grad(u))
+        return contact.respond(self._law, strain, d, self._at.initial_stress, self.material, self._history)
 
     def split(self, z: Expr) -> tuple[Expr, Expr]:
         return fd.as_vector([z[i] for i in range(self.domain.dimension)]), z[self.domain.dimension]
@@ -100,41 +102,35 @@ class Equations:
         history = History(**{name: getattr(at, name) for name in HISTORY})
         return replace(history, memory=self.turning * history.slip + (1 - self.turning) * history.memory)
 
-    def residual(self, test: Expr, law: contact.Response | None = None) -> Form:
+    def residual(self, test: Expr) -> Form:
         """Equilibrium without the boundary loads, and the balance of the forces on d."""
-        law, (v, w) = law or self.law, self.split(test)
+        law, (v, w) = self.law, self.split(test)
         weight = self.gravity_factor * self._at.density * self._gravity
         form = (fd.inner(law.stress, fd.grad(v)) - fd.dot(weight, v) - law.release * w) * self.domain.points
         if self.domain.hourglass:
             at = self.points.unpack(self.cells)
             material = _material(at)
             g = self._law.degraded(fd.cell_avg(self.d), at.pressure, material).g
+            pressure = fd.max_value(at.pressure, 0)
+            closed = pressure / (pressure + 0.03 * at.cohesion + 1e-12 * material.shear_modulus)
+            friction = 3 * closed * fd.tan(at.residual_friction_angle * (np.pi / 180)) ** 2
             across = fd.dot(fd.dot(at.normal, fd.grad(self.u)), fd.dot(at.normal, fd.grad(v)))
             work = material.shear_modulus * (
                 g * (HOURGLASS_SHARE + (1 - HOURGLASS_SHARE) * g) * fd.inner(fd.grad(self.u), fd.grad(v))
-                + HOURGLASS_SHARE * (1 - g) * across
+                + (1 - g) * friction * across
             )
             form += work * self.domain.exact - work * self.domain.points
         return form + fd.derivative(self.fracture_energy(), self.z, test)
 
     def jacobian(self) -> Form:
-        """The residual's derivative. With `convexity` and `fixed_strength` at 1, it is that of a convex energy."""
+        """The residual's derivative. With `convexity` at 1 it is that of a convex energy, but for friction."""
         test, trial = fd.TestFunction(self.z.function_space()), fd.TrialFunction(self.z.function_space())
-        twin = self.split(fd.Function(self.z.function_space(), val=self.z.dat))[0]
-        law = self._respond(fd.sym(fd.grad(self.u + self.fixed_strength * (twin - self.u))))
-        exact = fd.derivative(self.residual(test, law), self.z, trial)
+        exact = fd.derivative(self.residual(test), self.z, trial)
         return exact + self.concavity(trial, test, self.convexity) + self._damping(trial, test)
 
     def _damping(self, trial: Expr, test: Expr) -> Form:
         """Stiffens the points whose friction has flipped since the last iterate, so that the next one lands between."""
-        last = contact.respond(
-            self._law,
-            fd.sym(fd.grad(self.split(self.last)[0])),
-            self.d,
-            self._at.initial_stress,
-            self.material,
-            self._history,
-        )
+        last = self._respond(self.last)
         n = self._history.normal
         a, b = (2 * fd.sym(fd.grad(self.split(z)[0])) * n for z in (trial, test))
         flipped = fd.conditional(fd.dot(last.friction, self.law.friction) < 0, 2, 0)

@@ -53,17 +53,19 @@ def approach(step: Step, hint: Array, depth: float, seed: Array | float = 0.0) -
 
     gap = (step.trial.z - lower)[:, -1]
     sample = gap if domain.sum(gap * cost) > 0 else np.minimum(np.abs(hint[:, -1]), 1e-2)
-    size = domain.sum(sample**2 * cost) / domain.sum(sample * cost)
+    size = domain.sum(sample**2 * cost) / (domain.sum(sample * cost) + 1e-300) + 1e-30
     overstress = min(max(step.damage_error, 1e-4), 0.1)
-    level = 1.0
+    level, cuts = 1.0, 0
     # A gap and a force are comparable when gap = compliance * force.
-    compliance = size / overstress / 10 / cost
+    # At a node with little damage, g responds to changes of d as small as 1 / m.
+    reach = step.trial.z[:, -1] + 3 / system.start.typical_m
+    compliance = np.minimum(size, reach) / overstress / 10 / cost
     inside, force = np.zeros_like(breakable), np.zeros_like(gap)
     mode = np.outer(np.sin(12.9898 * domain.node_ids), np.ones(lower.shape[1]))
 
     while True:
         step.count_iteration()
-        barrier = level * size * overstress / 10
+        barrier = level * np.minimum(size, reach) * overstress / 10
         z, residual = step.trial.z.copy(), step.trial.residual[:, -1]
         gap = (z - lower)[:, -1]
         joining = breakable & ~inside & ((residual < 0.3 * cost) | (gap > 0))
@@ -74,7 +76,7 @@ def approach(step: Step, hint: Array, depth: float, seed: Array | float = 0.0) -
             gap = np.where(
                 joining, np.clip(centred, 1e-14 * lower[:, -1], np.maximum(gap, (1 - lower[:, -1]) / 4)), gap
             )
-            force[joining] = barrier * push[joining] / gap[joining]
+            force[joining] = (barrier * push / gap)[joining]
             z[:, -1] = lower[:, -1] + gap
             inside |= joining
             step.move_to(z, step.trial.load)
@@ -95,7 +97,7 @@ def approach(step: Step, hint: Array, depth: float, seed: Array | float = 0.0) -
                 break
             step.convexity = max(needed, min(1.0, 1.5 * step.convexity))
 
-        share = step.search(direction, residual, floor, diagonal)[0]
+        share, left = step.search(direction, residual, floor, diagonal)
         step.convexity = max(needed, step.convexity / 2)
         moved = step.amount(step.trial.z - z)
         clipped = step.amount(z + share * direction.z - step.trial.z) / moved
@@ -109,7 +111,12 @@ def approach(step: Step, hint: Array, depth: float, seed: Array | float = 0.0) -
             "    barrier %.0e, growth %.2f, share %.2g, clipped %.2f, moved %.0e", level, growth, share, clipped, moved
         )
 
-        if growth < STABLE and moved < 0.02 * share and level <= depth:
+        if step.easing and share == 1 and abs(left) < 0.3:
+            step.ease(0.3 * step.easing if step.easing > 1e-3 else 0.0)
+        elif not step.easing and share < 0.3 and step.force_error > 10 * step.tolerance and (cuts := cuts + 1) > 2:
+            step.ease(min(0.1, 10 * step.force_error))
+            cuts = 0
+        if growth < STABLE and moved < 0.02 * share and level <= depth and not step.easing:
             z = step.trial.z.copy()
             resting = inside & (gap < compliance * force)
             z[resting, -1] = lower[resting, -1]
@@ -118,4 +125,4 @@ def approach(step: Step, hint: Array, depth: float, seed: Array | float = 0.0) -
         if share == 1 and clipped < 0.5:
             least = depth if growth < STABLE else max(depth, 3e-3)
             level = min(level, max(level * float(np.clip(moved, 0.05, 0.3)), least))
-        size = max(size, domain.sum(gap**2 * cost * inside) / domain.sum(gap * cost * inside))
+        size = max(size, domain.sum(gap**2 * cost * inside) / (domain.sum(gap * cost * inside) + 1e-300))

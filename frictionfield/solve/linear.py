@@ -77,6 +77,12 @@ class LinearSolver:
                 thing.destroy()
         self._kept = self._ksp = self._reduced = None
 
+    def diagonal(self) -> Array:
+        vector = self._matrix.getDiagonal()
+        values = np.array(vector.array_r).reshape(self.free.shape)
+        vector.destroy()
+        return values
+
     def multiply(self, x: Array, transpose: bool = False) -> Array:
         """The product with the whole matrix."""
         vector, product = self._matrix.createVecs()

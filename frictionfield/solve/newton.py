@@ -14,6 +14,8 @@ from frictionfield.solve.state import Control, State
 from frictionfield.solve.step import LOG, Direction, Guess, Step, StepFailed
 from frictionfield.solve.system import System
 
+import os
+E = lambda k, v: float(os.environ.get(k, v))
 _SNES = {
     "snes_type": "vinewtonrsls",
     "snes_vi_zero_tolerance": 0.0,
@@ -50,8 +52,8 @@ class ActiveSet:
     def solve(self, step: Step, patience: int) -> Direction | None:
         """Converge `step`; or stop, and return the last direction, once the iteration is in trouble."""
         self._step, self._patience = step, patience
-        self._errors: list[float] = []
-        self._troubled = False
+        self._errors: list[tuple[float, float]] = []
+        self._troubled, self._last_error = False, 0.0
         self._failure: BaseException | None = None
         for vector, values in ((self._x, step.trial.z), (self._lower, step.lower), (self._upper, step.upper)):
             vector.setArray(values)
@@ -91,6 +93,14 @@ class ActiveSet:
         inactive = np.zeros(z.shape, dtype=bool)
         inactive.flat[self._snes.getVIInactiveSet().indices - self._x.getOwnershipRange()[0]] = True
         free = inactive & ~self._system.held
+        # While the errors fall fast and are nearly small enough, the last factors will do.
+        error = max(step.force_error, step.damage_error)
+        falling = error < E("CF", .2) * self._last_error and error < E("CT", 30) * step.tolerance
+        self._last_error = error
+        if falling and (direction := step.cheap_direction(free)):
+            self._direction = direction
+            y.setArray(-direction.z[inactive])
+            return
         self._direction = step.direction(step.trial.residual, free)
         wanted = z + self._direction.z
         allowed = np.clip(wanted, step.lower, step.upper)
@@ -100,9 +110,12 @@ class ActiveSet:
             self._direction = step.direction(step.trial.residual, free & (allowed == wanted))
         y.setArray(-self._direction.z[inactive])
 
-        self._errors.append(step.damage_error)
-        stalled = len(self._errors) > self._patience and step.damage_error > max(self._errors[-2] / 2, step.force_error)
-        self._troubled = step.damage_error > step.tolerance and (stalled or clipped)
+        self._errors.append((step.force_error, step.damage_error))
+        forces, damages = zip(*self._errors, strict=True)
+        overdue = len(forces) - self._patience
+        stalled = overdue > 0 and step.damage_error > max(damages[-2] / 2, step.force_error)
+        self.chattering = overdue > 1 and step.force_error > max(min(forces[1:-2]) / 2, step.tolerance, damages[-1])
+        self._troubled = self.chattering or step.damage_error > step.tolerance and (stalled or clipped)
 
     def _search(self, y: PETSc.Vec) -> None:
         step, start = self._step, self._step.trial
@@ -132,7 +145,7 @@ class Newton:
     ) -> State:
         """Raises `StepFailed` if it does not converge, or if the force strays `force_window` from the guess."""
         options = self.system.case.solver
-        budget = options.max_iterations if patient else math.ceil(options.max_iterations / 5)
+        budget = options.max_iterations if patient else math.ceil(options.max_iterations / 3)
         LOG.debug("solving for %s", control)
         step = Step(
             self.system, self.linear, start, control, guess, budget, force_window, min(tolerance, options.tolerance)
@@ -140,8 +153,7 @@ class Newton:
         try:
             with np.errstate(all="ignore"):  # an iterate that is not finite fails the step
                 self._converge(step)
-        except (LinearSolveFailed, StepFailed, np.linalg.LinAlgError) as failure:
-            LOG.debug("failed: %s", failure)
+        except (LinearSolveFailed, np.linalg.LinAlgError) as failure:
             raise StepFailed(str(failure)) from None
         finally:
             self.iterations += step.iterations
@@ -155,5 +167,8 @@ class Newton:
         rounds = 0
         while not step.converged and (direction := self._active_set.solve(step, patience=3 + 5 * rounds)):
             step.convexity = max(step.convexity, 0.25)
+            step.retreat()
+            if self._active_set.chattering or rounds or step.force_error > 0.2:
+                step.ease(0.1)
             interior.approach(step, direction.z, depth=max(1e-3 * 0.01**rounds, 1e-12))
             rounds += 1

@@ -12,7 +12,7 @@ import numpy as np
 from frictionfield.solve.linear import LinearSolveFailed
 from frictionfield.solve.newton import Newton
 from frictionfield.solve.progress import between, quantised
-from frictionfield.solve.state import Control, State
+from frictionfield.solve.state import State
 from frictionfield.solve.step import StepFailed
 
 ACCURACY = 2e-5
@@ -95,14 +95,14 @@ def locate(newton: Newton, bracket: Bracket) -> Summit:
             start, left, right = top, middle, _side(newton, top, after)
         else:
             start, left, right = before, _Side(before, before, abs(before.force), np.inf), middle
-        turning = right.end.control.turning
         for _ in range(12):
             unknown = np.isinf(left.slope) and start is before and top is not before
             share = 1 / 2 if unknown else _next_share(left, right)
             if share is None:
                 break
             target = left.end.damage + quantised(share * (right.end.damage - left.end.damage))
-            control, guess = Control(after.control.phase, "damage", target, turning), between(left.end, right.end, target)
+            control = replace(right.end.control, quantity="damage", target=target)
+            guess = between(left.end, right.end, target)
             side = _side(newton, start, newton.solve(start, control, guess, tolerance=ACCURACY / 4))
             rising = side.slope > 0 and side.height > left.height * (1 - ACCURACY)
             left, right = (side, right) if rising else (left, side)

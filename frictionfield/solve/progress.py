@@ -42,6 +42,8 @@ class Progress:
     """The force at which the loading began."""
     force_range: float = 0.0
     """The largest change in force since then, which errors are measured against."""
+    failures: float = 0.0
+    """A count of failures to converge that fades with each step."""
     snap: float = 0.0
     """The energy that the last step released by jumping."""
 

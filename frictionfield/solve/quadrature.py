@@ -26,6 +26,9 @@ class PointFields:
         ends = np.cumsum(widths)
         self.columns = {name: slice(end - width, end) for name, width, end in zip(ranks, widths, ends, strict=True)}
         self.element = fd.FiniteElement("Quadrature", mesh.ufl_cell(), degree, quad_scheme="default")
+        if mesh.ufl_cell().cellname == "hexahedron":
+            # Firedrake has no Quadrature element here. This one's nodes are the same Gauss points.
+            self.element = fd.FiniteElement("DQ", mesh.ufl_cell(), degree // 2, variant="spectral")
         self.space = fd.FunctionSpace(mesh, fd.VectorElement(self.element, dim=int(ends[-1])))
         self.function = fd.Function(self.space)
 

@@ -5,6 +5,9 @@ from typing import Literal
 
 from frictionfield.solve.assembly import Array
 
+ROUNDINGS = (0.01, 0.1, 0.3, 1.0)
+"""Of the contact law's corners. A run moves on to the next only where it cannot converge otherwise."""
+
 
 @dataclass(frozen=True)
 class Control:
@@ -18,6 +21,8 @@ class Control:
     quantity: Literal["displacement", "damage"]
     target: float
     turning: bool = False
+    """Whether the step reverses the loading or starts a phase."""
+    rounding: float = ROUNDINGS[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,7 @@ class State:
     """The integral of d."""
     max_damage: float = 0.0
     least_m: float = float("inf")
+    typical_m: float = 1.0
     potential: float = 0.0
     """The weight's product with the displacement."""
     external_work: float = 0.0

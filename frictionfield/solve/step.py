@@ -19,6 +19,10 @@ class StepFailed(Exception):
     """This attempt is given up. Nothing has been committed."""
 
 
+class TooFar(StepFailed):
+    """It might converge, but too far from the prediction to be accepted."""
+
+
 @dataclass(frozen=True)
 class Guess:
     z: Array
@@ -57,7 +61,8 @@ class Step:
         self.lower, self.upper = np.full_like(guess.z, PETSc.NINFINITY), np.full_like(guess.z, PETSc.INFINITY)
         self.lower[:, -1], self.upper[:, -1] = start.z[:, -1], 1
         self.convexity = 0.02 if guess.growing else 1.0
-        self.fixed_strength = False
+        self.easing = 0.0
+        self._best: tuple[float, Trial] | None = None
         self.iterations = 0
         self._last = start.z
         self.move_to(guess.z, guess.load)
@@ -70,6 +75,17 @@ class Step:
         involved = (self.trial.z[:, -1] > 0) | (size[:, -1] > 0)
         self.damage_error = self._sum(size[:, -1]) / (self._sum(cost[involved]) + 1e-300)
         """The mean unbalanced force on d in the damaged zone, over its threshold."""
+
+    def ease(self, easing: float) -> None:
+        """Round the contact law's corners for a while, so that points stop chattering between its states."""
+        self.easing = easing
+        self.system.equations.easing.assign(easing)
+        self.move_to(self.trial.z, self.trial.load)
+
+    def retreat(self) -> None:
+        """Go back to the best iterate so far, if this one is much worse."""
+        if self._best and self.force_error > 3 * self._best[0]:
+            self.move_to(self._best[1].z, self._best[1].load)
 
     def free(self, residual: Array) -> NDArray[np.bool_]:
         """The unknowns that are neither prescribed nor pressed against a bound."""
@@ -104,19 +120,22 @@ class Step:
         )
         if not np.isfinite(self.force_error + self.damage_error):
             raise StepFailed("the residual is not finite")
-        if self.iterations >= self._budget or self.iterations > 10 and self.force_error > 300:
+        if self.iterations >= self._budget or self.iterations > 10 and self.force_error > 100:
             errors = f"{self.force_error:.1e} in force and {self.damage_error:.1e} in damage"
             raise StepFailed(f"the residuals were still {errors} after {self.iterations} iterations")
         if self.iterations >= 3 and self.force_error < 0.1 and abs(self.trial.force - self._guess.force) > self._window:
-            raise StepFailed("the force changed too fast")
+            raise TooFar("the force changed too fast")
         self.iterations += 1
+        error = self.force_error + self.damage_error
+        if not self.easing and self._meets_supports and (self._best is None or error < self._best[0]):
+            self._best = error, self.trial
 
     def direction(self, residual: Array, free: NDArray[np.bool_], diagonal: Array | None = None) -> Direction:
         """A Newton direction. If it climbs, the Jacobian is made more convex until it descends."""
         # While the load is still changing there is no energy to descend.
         searching = self.system.control_gradient() is None and self._meets_supports
         while True:
-            matrix = self.system.jacobian(self.convexity, self.fixed_strength, self._last)
+            matrix = self.system.jacobian(self.convexity, self._last)
             if diagonal is not None:
                 vector = matrix.createVecLeft()
                 vector.array[:] = diagonal.ravel()
@@ -126,10 +145,20 @@ class Step:
             self._unit: Array | None = None
             step, load = self.solve(-residual, -residual * self.system.held, self._gap)
             slope = self._sum(residual * step * free) if searching else 0.0
-            if slope <= 0 or self.fixed_strength and self.convexity == 1:
+            if slope <= 0 or self.convexity == 1:
                 return Direction(step, load, slope)
-            self.fixed_strength |= self.convexity == 1
             self.convexity = min(1.0, max(4 * self.convexity, 0.25))
+
+    def cheap_direction(self, free: NDArray[np.bool_]) -> Direction | None:
+        """A direction from the last iteration's factors, with a Jacobi step for the few nodes that they lack."""
+        residual = self.trial.residual
+        if self.system.control_gradient() is not None or not self._meets_supports:
+            return None
+        step = self.linear.solve(-residual * free)
+        added = free & ~self.linear.free
+        step[added] = -(residual + self.linear.multiply(step))[added] / np.abs(self.linear.diagonal()[added])
+        slope = self._sum(residual * step * free)
+        return Direction(step * free, 0.0, slope) if slope < 0 else None
 
     def solve(self, forces: Array, prescribed: Array | None = None, gap: float = 0.0) -> tuple[Array, float]:
         """With the latest Jacobian: the changes in z and in the load that change the controlled quantity by `gap`."""
@@ -162,7 +191,7 @@ class Step:
                 if not self._meets_supports or share < 1e-3:
                     break
                 share, above = share / 3, None
-            elif above is None and left > -4 or abs(left) < 0.8:
+            elif above is None and left > -0.9 or abs(left) < 0.8:
                 break
             else:
                 below, above = ((share, slope), above) if slope < 0 else (below, (share, slope))

@@ -12,14 +12,16 @@ from frictionfield.errors import ConvergenceError
 from frictionfield.solve import tracing
 from frictionfield.solve.newton import Newton
 from frictionfield.solve.progress import REJECT, Progress
-from frictionfield.solve.state import Control, State
-from frictionfield.solve.step import Guess, StepFailed
+from frictionfield.solve.state import ROUNDINGS, Control, State
+from frictionfield.solve.step import Guess, StepFailed, TooFar
 
 FIRST = 2.0**-10
 """Of the largest step, as are the next two. A short first step finds the slip planes and the stiffness."""
 FINE = 2.0**-5
 """The shortest step that accuracy asks for. A drop in force that it does not resolve is a snap."""
-SHORTEST = 2.0**-11
+SHORTEST = 2.0**-12
+PATIENCE = 2.5
+"""After about this many recent failures to converge, the contact law's corners are rounded further."""
 
 
 class Stepper:
@@ -42,7 +44,7 @@ class Stepper:
         """Each converged step on the way to the displacement `target`."""
         state = progress.state
         distance = target - state.origin(phase)[1]
-        if abs(distance) <= 1e-7 * self._largest(phase) or state.control == Control(phase, "displacement", target):
+        if abs(distance) <= 1e-7 * self._largest(phase):
             return
         if phase != state.control.phase:
             progress = Progress(state, origin=state.force)
@@ -50,7 +52,8 @@ class Stepper:
         if turning:
             progress = replace(progress, before=None, pace=FIRST, trace=0.0, heading=math.copysign(1, distance))
         while True:
-            progress, turning = self._step(progress, Control(phase, "displacement", target, turning)), False
+            goal = Control(phase, "displacement", target, turning, progress.state.control.rounding)
+            progress, turning = self._step(progress, goal), False
             yield progress
             if progress.state.control.quantity == "displacement" and progress.state.control.target == target:
                 return
@@ -59,7 +62,7 @@ class Stepper:
         system, start, pace = self.system, progress.state, progress.pace
         main = goal.phase == system.loads.main
         tracing_on = main and system.case.loading.snaps == "trace"
-        may_follow = tracing_on
+        may_follow, failures = tracing_on or progress.trace > 0, progress.failures
         while True:
             softening = progress.before and progress.heading * (start.force - progress.before.force) < 0
             if may_follow and (progress.trace or pace < 1 / 4 and softening or pace <= FINE):
@@ -78,7 +81,17 @@ class Stepper:
                 state = self.newton.solve(start, control, guess, patient=pace <= FINE, force_window=2 * limit)
                 if abs(state.force - guess.force) <= limit:
                     break
+            except TooFar:
+                pass
             except StepFailed as failure:
+                failures += 1
+                # There may be nothing to jump to, as when a slope collapses. The path itself still leads on.
+                if main and pace <= FINE and softening and (traced := tracing.follow(self.newton, progress, goal.target)):
+                    return traced
+                if (failures >= PATIENCE or pace <= SHORTEST) and goal.rounding < ROUNDINGS[-1]:
+                    goal, failures = replace(goal, rounding=ROUNDINGS[ROUNDINGS.index(goal.rounding) + 1]), 0
+                    pace, self.cuts = progress.pace, self.cuts + 1
+                    continue
                 if pace <= SHORTEST:
                     raise ConvergenceError(self._gave_up(progress, goal.phase, str(failure))) from None
             self.cuts += 1
@@ -96,7 +109,7 @@ class Stepper:
             pace /= 2
         elif error < 0.3 or pace < FINE:
             pace = min(1.0, pace * (4 if error < 0.04 else 2))
-        return progress.then(state, pace=pace, snap=snap, before=None if snap else start)
+        return progress.then(state, pace=pace, snap=snap, failures=0.9 * failures, before=None if snap else start)
 
     def _next(self, progress: Progress, goal: Control, pace: float) -> Control:
         """The step to the next multiple of its size, unless that is very near."""
@@ -144,4 +157,6 @@ class Stepper:
         message = f"no step from a displacement of {here:.6g} m converged, however short ({cause})."
         if abs(progress.state.force - progress.origin) < 0.5 * progress.force_range:
             message += " The force has fallen far: the body may have collapsed under its other loads, such as its weight."
+        elif self.system.case.material.residual_friction_angle > 30:
+            message += " With so much friction, slip in a wide band can be unstable; see the manual's limits."
         return message

@@ -133,6 +133,8 @@ class System:
         self.held[:, -1] = self.unbreakable
         self.equations.points.function.dat.data[:, self.remembered] = start.history
         self.equations.turning.assign(float(control.turning))
+        self.equations.rounding.assign(control.rounding)
+        self.equations.easing.assign(0.0)
 
     def trial(self, z: Array, load: float) -> Trial:
         start, phase, loads, total = self.start, self.control.phase, self.loads, self.domain.sum
@@ -166,10 +168,9 @@ class System:
         self._direction.dat.data_wo[:] = direction
         return self._concavity()
 
-    def jacobian(self, convexity: float = 0.0, fixed_strength: bool = False, last: Array | None = None) -> PETSc.Mat:
+    def jacobian(self, convexity: float = 0.0, last: Array | None = None) -> PETSc.Mat:
         """At the latest trial, with no boundary conditions. It is exact by default."""
         self.equations.last.dat.data_wo[:] = self.equations.z.dat.data_ro if last is None else last
-        self.equations.fixed_strength.assign(float(fixed_strength))
         self.equations.convexity.assign(convexity)
         return self._jacobian()
 
@@ -189,6 +190,7 @@ class System:
         """The state that the latest trial, now converged, leaves behind."""
         start, control, loads, total = self.start, self.control, self.loads, self.domain.sum
         volumes, seen = self.parameters.volumes, self.equations.response
+        breakable = self.parameters.breakable
         self.observe()
         history = self._update()[:, self.remembered] / volumes[:, None]
 
@@ -213,6 +215,7 @@ class System:
             damage=trial.damage,
             max_damage=self.domain.max(trial.z[:, -1]),
             least_m=-self.domain.max(-seen["m"][seen["g"] < 0.5]),
+            typical_m=float(np.exp(total(np.log(seen["m"][breakable]) * volumes[breakable]) / total(volumes[breakable]))),
             potential=potential,
             external_work=start.external_work + work,
             stored_energy=total(seen["stored_energy"] * volumes),

@@ -3,9 +3,11 @@
 The measure is the integral of d, the local half of the fracture energy. It never falls, and it is linear in z.
 """
 
+from dataclasses import replace
+
 from frictionfield.solve.newton import Newton
 from frictionfield.solve.progress import REJECT, Progress, between, quantised
-from frictionfield.solve.state import Control, State
+from frictionfield.solve.state import State
 from frictionfield.solve.step import StepFailed
 
 
@@ -16,7 +18,7 @@ def follow(newton: Newton, progress: Progress, target: float) -> Progress | None
         return None
     largest, trace = system.case.loading.step, progress.trace or quantised(progress.growth)
     for _ in range(4):
-        control = Control(start.control.phase, "damage", start.damage + trace)
+        control = replace(start.control, quantity="damage", target=start.damage + trace, turning=False)
         guess = progress.predict(system, control)
         try:
             state = newton.solve(start, control, guess, patient=False)
@@ -43,7 +45,7 @@ def enter(newton: Newton, progress: Progress, jump: State) -> Progress | None:
     start = progress.state
     for share in (1 / 32, 1 / 256):
         trace = quantised(share * (jump.damage - start.damage))
-        control = Control(jump.control.phase, "damage", start.damage + trace, jump.control.turning)
+        control = replace(jump.control, quantity="damage", target=start.damage + trace)
         try:
             state = newton.solve(start, control, between(start, jump, control.target), patient=False)
         except StepFailed:

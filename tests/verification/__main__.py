@@ -1,0 +1,19 @@
+"""Print the tables of docs/verification.md. Arguments name the checks to run."""
+
+import sys
+
+names, sys.argv[1:] = sys.argv[1:], []
+
+from . import biaxial, derivatives, shear, slope, soils, solids  # noqa: E402, F401
+from .lines import CHECKS  # noqa: E402
+
+misses = 0
+for name in names or CHECKS:
+    print(
+        f"\n### {name}\n\n{CHECKS[name].__doc__}\n\n| quantity | reference | ours | limit | met |\n|---|---|---|---|---|"
+    )
+    for line in CHECKS[name](full=True):
+        print(line, flush=True)
+        misses += not line.holds
+print(f"\n{misses} limits not met")
+sys.exit(bool(misses))

@@ -1,0 +1,119 @@
+"""The slope under a footing."""
+
+import numpy as np
+
+from frictionfield import ConvergenceError, Simulation, load_case
+
+from .lines import Line, check, near, sized, solved, within
+
+
+def slip_surface(simulation):
+    """Points along the main band's ridge, from the face to the crest, and the damage there."""
+    (x, y), damage = simulation.mesh.coordinates.dat.data_ro.T, simulation.damage.dat.data_ro
+    length, centre = simulation.case.phase_field.length, np.array([3.0, 14.0])
+    angle = np.arctan2(y - centre[1], x - centre[0])
+    heavy = damage > 0.4 * damage.max()
+    edges = np.linspace(angle[heavy].min(), angle[heavy].max(), int(6 / length))
+    sectors = [heavy & (low <= angle) & (angle <= high) for low, high in zip(edges, edges[1:], strict=False)]
+    if not all(sector.any() for sector in sectors):
+        return None
+    return np.array([[*(np.average(v[s], weights=damage[s] ** 8) for v in (x, y)), damage[s].max()] for s in sectors])
+
+
+def limit_equilibrium(simulation, peak):
+    """The footing load that holds the sliding mass, by Bishop's simplified method on a circle through the ridge.
+
+    The strength left is p tan φ_r plus the closed form's share, at the ridge's damage, of the drop Δτ. Δτ is that at the
+    pressure which the same method gives for the peak load.
+    """
+    ridge, material = slip_surface(simulation), simulation.case.material
+    a, b, c = np.linalg.lstsq(np.c_[2 * ridge[:, :2], np.ones(len(ridge))], (ridge[:, :2] ** 2).sum(axis=1))[0]
+    radius = np.sqrt(c + a**2 + b**2)
+    x = np.linspace(0, 15, 3001)
+    base = b - np.sqrt(np.maximum(radius**2 - (x - a) ** 2, 0))
+    sliding = base < np.minimum(x, 10)
+    x, base, width = x[sliding], base[sliding], x[1] - x[0]
+    weight = material.density * 9.81 * (np.minimum(x, 10) - base) * width
+    footing = (abs(x - 12) < 2) / np.sum(abs(x - 12) < 2)
+    sine = (x - a) / radius
+    cosine = np.sqrt(1 - sine**2)
+    friction, residual = np.tan(np.radians([material.friction_angle, material.residual_friction_angle]))
+    pressure = ((weight + peak * footing) / width - material.cohesion * sine / cosine) / (1 + friction * sine / cosine)
+    damage = np.interp(x, ridge[:, 0], ridge[:, 2])
+    left = (material.cohesion + pressure * (friction - residual)) * (1 - damage) / np.sqrt(1 + damage)
+    factor = cosine + sine * residual
+    return np.sum((left * width + weight * residual) / factor - weight * sine) / (footing @ (sine - residual / factor))
+
+
+@check
+def slope(full):
+    """L = 0.2 m, L/h = 4 unless stated. The paper states no loads."""
+    size = sized(0.2, 4) if full else sized(0.4, 2) | {"loading.path": [0.18]}
+    simulation = solved("slope", size)
+    summary, curve, ridge = simulation.summary(), simulation.curve, slip_surface(simulation)
+    peak = summary["peak_force_N"]
+    yield within("peak (kN)", peak / 1e3, high=841, reference="Bishop, no softening: 841")
+    yield within("bands", len(summary["bands"]), 1, 1)
+    yield within("misfit between the band and its planes (°)", summary["band_misfit_deg"], high=15)
+    yield within(
+        "distance of the surface's top from the footing's edge (m)", np.hypot(*(ridge[-1, :2] - (14, 10))), high=0.8
+    )
+    yield within(
+        f"depth behind the face of its other end, at y = {ridge[0, 1]:.1f} m (m)", ridge[0, 0] - ridge[0, 1], high=0.8
+    )
+    after = curve["force_N"][curve["force_N"].argmax() :]
+    yield within(
+        "largest rise after the peak, over the peak", (after - np.minimum.accumulate(after)).max() / peak, high=0
+    )
+    balance = limit_equilibrium(simulation, peak)
+    gap = abs(after[-1] - balance) / peak
+    yield Line(
+        "last load (kN)",
+        after[-1] / 1e3,
+        f"limit equilibrium: {balance / 1e3:.0f}",
+        f"10% of the peak (is {gap:.1%})",
+        gap <= 0.1,
+    )
+    yield within("energy error", abs(summary["energy_error"]), high=0.01)
+
+    linear = Simulation(
+        load_case(
+            "slope", size | {"phase_field.degradation": "quasi-linear"} | ({} if full else {"loading.path": [0.2]})
+        )
+    )
+    try:
+        linear.run()
+    except ConvergenceError:
+        pass
+    yield within("quasi-linear: peak (kN)", linear.peak().force / 1e3, low=round(peak / 1e3), reference="paper: higher")
+    yield within(
+        "quasi-linear: displacement at the peak (m)",
+        linear.peak().displacement,
+        low=round(summary["peak_displacement_m"], 3),
+        reference="paper: later",
+    )
+    if full:
+        yield within(
+            "quasi-linear: displacement reached (m)", linear.curve["displacement_m"][-1], low=0.3, reference="0.3"
+        )
+        short = {"loading.path": [0.11]}
+        yield near("peak at L/h = 6 (kN)", solved("slope", sized(0.2, 6) | short).peak().force / 1e3, peak / 1e3, 0.03)
+        yield near(
+            "peak with alignment = 0 (kN)",
+            solved("slope", size | short | {"phase_field.alignment": 0}).peak().force / 1e3,
+            peak / 1e3,
+            0.03,
+        )
+
+
+@check
+def wrong_sense(full):
+    """The slope with dextral planes and no alignment term. The band then lies across its planes."""
+    size = sized(0.2, 2) if full else sized(0.4, 2)
+    summary = solved(
+        "slope", size | {"slip.sense": "dextral", "phase_field.alignment": 0, "loading.path": [0.12]}
+    ).summary()
+    yield within(
+        f"misfit (°), with a peak of {summary['peak_force_N'] / 1e3:.0f} kN", summary["band_misfit_deg"], low=55
+    )
+    yield within("warnings that name the other sense", sum("sinistral" in text for text in summary["warnings"]), 1, 1)
