@@ -1,0 +1,180 @@
+"""The derivatives of the peak force, from one run and one backward sweep."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+from pyadjoint import Control, ReducedFunctional, stop_annotating
+
+from frictionfield.adjoint.taping import private_tape
+from frictionfield.adjoint.unknowns import typical_size
+from frictionfield.errors import ConvergenceError, InputError
+from frictionfield.io.case_file import load_case
+from frictionfield.problem.case import MATERIAL_UNITS, MODULI, STRENGTH_KEYS, Case
+from frictionfield.simulation import Simulation
+from frictionfield.solve.parameters import case_values, is_scalar
+from frictionfield.solve.peak import ACCURACY
+
+STEP, AGREEMENT = 0.01, 0.02
+"""A finite difference's step, as a share of the parameter, and how far it may then be from the derivative."""
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A finite difference of separate runs. `value` is None if neither side could be run."""
+
+    value: float | None
+    step: float
+    scheme: str
+    agrees: bool
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The dictionaries go by `material` key, and `pressure`. Numbers are SI, and angles are degrees."""
+
+    peak_force: float
+    peak_displacement: float
+    located: bool
+    completed: bool
+    values: dict[str, float | None]
+    """None for a parameter that is a field."""
+    gradient: dict[str, float]
+    """For a field, with respect to a uniform change in it."""
+    warnings: list[str]
+    maps: dict[str, fd.Function] = field(default_factory=dict)
+    """Densities per unit volume, constant in each cell. Their integrals are the `gradient`."""
+    differences: dict[str, Difference] = field(default_factory=dict)
+
+    @property
+    def elasticities(self) -> dict[str, float]:
+        """Per cent of the peak force for each per cent of a parameter."""
+        known = {key: value for key, value in self.values.items() if value is not None and self.peak_force}
+        return {key: self.gradient[key] * value / self.peak_force for key, value in known.items()}
+
+
+def sensitivity(
+    case: Case | Simulation | str | Path,
+    *,
+    maps: bool = False,
+    verify: bool = False,
+    progress: Callable[[str], None] = lambda message: None,
+) -> Sensitivity:
+    """Runs a case, and differentiates its located peak force. Read the result's `warnings` before you use a number.
+
+    `maps` adds the sensitivity maps, and `verify` finite differences of two more runs for each parameter.
+    A `Simulation` is run from its start, and is left reset, with the `parameters` that it had.
+    """
+    case = load_case(case) if isinstance(case, (str, Path)) else case
+    simulation = Simulation(case) if isinstance(case, Case) else case
+    with stop_annotating():
+        result = _differentiate(simulation, maps, progress)
+        for key in case_values(simulation.case) if verify else ():
+            if key in result.gradient:
+                progress(f"Checking {key} against separate runs...")
+                check = result.differences[key] = _difference(simulation, key, result)
+                if check.value is None:
+                    result.warnings.append(f"{key} could not be verified: the runs on both sides of it failed")
+                elif not check.agrees:
+                    result.warnings.append(
+                        f"the derivative for {key} is {result.gradient[key]:.5g}, but a {check.scheme} difference "
+                        f"gives {check.value:.5g}: the peak is not smooth over a change of {check.step:.3g}"
+                    )
+    return result
+
+
+@contextmanager
+def _changed(simulation: Simulation, changes: dict[str, Any]) -> Iterator[None]:
+    given = dict(simulation.parameters)
+    simulation.reset()
+    simulation.parameters.update(changes)
+    try:
+        yield
+    finally:
+        simulation.parameters.update(given)
+        simulation.reset()
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if is_scalar(value) or isinstance(value, Real) else None
+
+
+def _run(simulation: Simulation) -> list[str]:
+    """Follows the path, or at least gets past a peak. Returns the warning for that."""
+    simulation.advance(0.0)
+    try:
+        simulation.run()
+    except ConvergenceError as error:
+        with stop_annotating():
+            if not simulation.peak().located:
+                raise
+        return [f"the solver gave up after this peak, and the rest of the path may hold a higher one: {error}"]
+    return []
+
+
+def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str], None]) -> Sensitivity:
+    mesh, case, given = simulation.mesh, simulation.case, simulation.parameters
+    values = {key: _number(given[key]) for key in case_values(case) if key != "pressure" or case.loading.confined_axes}
+    scalars, cells = fd.FunctionSpace(mesh, "R", 0), fd.FunctionSpace(mesh, "DG", 0)
+    controls = {
+        key: fd.Function(cells if value is None or maps and key in STRENGTH_KEYS else scalars).assign(value or 0.0)
+        for key, value in values.items()
+    }
+    changes = {key: given[key] + control if values[key] is None else control for key, control in controls.items()}
+    with _changed(simulation, changes), private_tape():
+        progress("Compiling, and running the case...")
+        warnings, peak = _run(simulation), simulation.peak()
+        progress("Sweeping back from the peak...")
+        duals = ReducedFunctional(peak.force, [Control(control) for control in controls.values()]).derivative()
+        summary = simulation.summary()
+
+    gradient, densities = {}, {}
+    for (key, control), dual in zip(controls.items(), duals, strict=True):
+        total = float(dual.dat.data_ro.sum())
+        gradient[key] = total if is_scalar(control) else mesh.comm.allreduce(total)
+        if maps and key in STRENGTH_KEYS:
+            densities[key] = fd.Function(cells, name=key)
+            densities[key].dat.data_wo[:] = dual.dat.data_ro / fd.assemble(fd.TestFunction(cells) * fd.dx).dat.data_ro
+    if (poisson := values["poisson_ratio"]) is not None:
+        known, other = MODULI if MODULI[0] in values else MODULI[::-1]
+        ratio, modulus = (2 * (1 + poisson)) ** (1 if other == "youngs_modulus" else -1), values[known]
+        gradient[other], values[other] = gradient[known] / ratio, modulus and modulus * ratio
+    if not peak.located:
+        warnings.append(
+            "no peak was located, so these are the derivatives of the largest force at a fixed displacement of "
+            f"{peak.displacement:.4g} m, and not of a strength. If the force still rises there, lengthen loading.path"
+        )
+    order = [key for key in (*MATERIAL_UNITS, "pressure") if key in gradient]
+    return Sensitivity(
+        float(peak.force),
+        peak.displacement,
+        peak.located,
+        summary["completed"],
+        {key: values[key] for key in order},
+        {key: gradient[key] for key in order},
+        warnings + summary["warnings"],
+        densities,
+    )
+
+
+def _difference(simulation: Simulation, key: str, result: Sensitivity) -> Difference:
+    """The mesh stays the same, even where a built-in one would follow the parameter."""
+    value, step = result.values[key], STEP * typical_size(simulation.case, key, result.values[key])
+    peaks = {}
+    for side in (1,) if key == "pressure" and (value or 0.0) < step else (-1, 1):
+        with _changed(simulation, {key: (simulation.parameters[key] if value is None else value) + side * step}):
+            try:
+                _run(simulation)
+            except (InputError, ConvergenceError):
+                continue
+            peaks[side] = simulation.peak().force
+    if not peaks:
+        return Difference(None, step, "failed", False)
+    slope = (peaks.get(1, result.peak_force) - peaks.get(-1, result.peak_force)) / (len(peaks) * step)
+    doubt = 2 * ACCURACY * abs(result.peak_force) / (len(peaks) * step)
+    scheme = "central" if len(peaks) == 2 else "forward" if 1 in peaks else "backward"
+    return Difference(slope, step, scheme, bool(abs(slope - result.gradient[key]) <= AGREEMENT * abs(slope) + doubt))

@@ -1,0 +1,116 @@
+"""The parameters of a calibration, as variables of order one in a box."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frictionfield.errors import InputError
+from frictionfield.io.case_file import override
+from frictionfield.problem.case import MATERIAL_UNITS, MODULI, Case
+from frictionfield.problem.faults import unknown_key
+
+Array = NDArray[np.float64]
+Bounds = Mapping[str, tuple[float | None, float | None]]
+PEAK, RESIDUAL = "friction_angle", "residual_friction_angle"
+_LOGARITHMIC = (*MODULI, "fracture_energy")
+_RANGES = {"poisson_ratio": (-0.99, 0.499), PEAK: (0.0, 89.0), RESIDUAL: (0.0, 89.0)}
+
+
+def typical_size(case: Case, key: str, value: float | None = None) -> float:
+    """What counts as a change of 100%: the value, by default the case's, unless that is near zero or near a limit."""
+    if value is None:
+        value = case.loading.pressure if key == "pressure" else getattr(case.material, key)
+    if key == "poisson_ratio":
+        return min(max(abs(value), 0.1), 5 * (0.5 - value))
+    stress = 1e-3 * case.material.modulus()
+    return max(value, {"cohesion": stress, "pressure": stress, PEAK: 5.0, RESIDUAL: 5.0, "density": 1e3}.get(key, 0.0))
+
+
+def _check_keys(case: Case, keys: Sequence[str], bounds: Bounds) -> None:
+    if not keys:
+        raise InputError("--fit: name at least one material key")
+    for key in keys:
+        if key not in MATERIAL_UNITS:
+            raise InputError(f"--fit {key}: {unknown_key(key, MATERIAL_UNITS)}")
+    if set(MODULI) <= set(keys):
+        raise InputError("--fit: give only one of shear_modulus or youngs_modulus")
+    if "density" in keys and not any(case.gravity or ()):
+        raise InputError("--fit density: the case has no gravity, so the density does nothing")
+    for key in bounds:
+        if key not in keys:
+            raise InputError(f"--bounds {key}: that key is not in --fit")
+
+
+class Unknowns:
+    """A modulus and G_II vary by their logarithms. If both angles are fitted, φ_r varies as a share of its room."""
+
+    def __init__(self, case: Case, keys: Sequence[str], bounds: Bounds) -> None:
+        _check_keys(case, keys, bounds)
+        self.keys, self.notes = list(dict.fromkeys(keys)), []
+        self.case = override(case, {f"material.{key}": case.material.modulus(key) for key in keys if key in MODULI})
+        """The case, in terms of the modulus that is fitted."""
+        self._start = {key: getattr(self.case.material, key) for key in self.keys}
+        self._sizes = {key: typical_size(self.case, key) for key in self.keys}
+        self.limits = {key: self._limits(key, *bounds.get(key, (None, None))) for key in self.keys}
+        self._nested = PEAK in keys and RESIDUAL in keys
+        material = self.case.material
+        if self._nested:
+            self.limits[PEAK] = max(self.limits[PEAK][0], self.limits[RESIDUAL][0]), self.limits[PEAK][1]
+        elif PEAK in keys or RESIDUAL in keys:
+            fitted, held, way = (PEAK, RESIDUAL, "rise") if PEAK in keys else (RESIDUAL, PEAK, "fall")
+            (low, high), angle = self.limits[fitted], getattr(material, held)
+            self.limits[fitted] = (max(low, angle), high) if fitted == PEAK else (low, min(high, angle))
+            if material.friction_angle == material.residual_friction_angle:
+                self.notes.append(
+                    f"the case has equal friction angles and only {fitted} is fitted: {held} stays at {angle:g}°, "
+                    f"so {fitted} can only {way}. Fit both to let both move"
+                )
+        for key, (low, high) in self.limits.items():
+            if low >= high:
+                raise InputError(f"--fit {key}: its bounds and φ_r ≤ φ leave it no room to move")
+        self.lower, self.upper = (
+            np.array([self._variable(key, self.limits[key][end]) for key in self.keys]) for end in (0, 1)
+        )
+        self.start = np.array([self._variable(key, value) for key, value in self._start.items()])
+        if self._nested:
+            i, room = self.keys.index(RESIDUAL), self._room(material.friction_angle)
+            self.lower[i], self.upper[i] = 0.0, 1.0
+            self.start[i] = (material.residual_friction_angle - self.limits[RESIDUAL][0]) / room if room else 1.0
+
+    def _limits(self, key: str, low: float | None, high: float | None) -> tuple[float, float]:
+        start, (least, most) = self._start[key], _RANGES.get(key, (0.0, math.inf))
+        usual = (start / 1e3, start * 1e3) if key in _LOGARITHMIC else (least, most)
+        low, high = usual[0] if low is None else low, usual[1] if high is None else high
+        if not least <= low < high <= most:
+            raise InputError(f"--bounds {key}: needs a lower bound below an upper one, from {least:g} to {most:g}")
+        if not low <= start <= high:
+            raise InputError(f"--bounds {key}: the start, material.{key} = {start:g}, is outside {low:g} to {high:g}")
+        return low, high
+
+    def _room(self, peak: float) -> float:
+        return min(peak, self.limits[RESIDUAL][1]) - self.limits[RESIDUAL][0]
+
+    def _variable(self, key: str, value: float) -> float:
+        if key in _LOGARITHMIC:
+            return 1 + math.log(value / self._start[key]) if value else -math.inf
+        return float(1 + (value - self._start[key]) / self._sizes[key])
+
+    def values(self, x: Array) -> tuple[dict[str, float], Array]:
+        """The parameters at `x`, and their derivatives with respect to it, a row for each."""
+        values, slopes = {}, np.zeros((len(x), len(x)))
+        for i, (key, start) in enumerate(self._start.items()):
+            value = start * math.exp(x[i] - 1) if key in _LOGARITHMIC else start + (x[i] - 1) * self._sizes[key]
+            values[key] = float(np.clip(value, *self.limits[key]))
+            slopes[i, i] = value if key in _LOGARITHMIC else self._sizes[key]
+        if self._nested:
+            i, j, (low, high) = self.keys.index(RESIDUAL), self.keys.index(PEAK), self.limits[RESIDUAL]
+            values[RESIDUAL] = min(float(low + x[i] * self._room(values[PEAK])), values[PEAK], high)
+            slopes[i, i], slopes[i, j] = self._room(values[PEAK]), x[i] * slopes[j, j] * (values[PEAK] < high)
+        return values, slopes
+
+    def at_bounds(self, x: Array) -> list[str]:
+        return [
+            key for key, gap in zip(self.keys, np.minimum(x - self.lower, self.upper - x), strict=True) if gap < 2e-3
+        ]

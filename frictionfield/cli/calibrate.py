@@ -1,0 +1,149 @@
+"""`frictionfield calibrate`."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from frictionfield.cli.inverse import check_output, print_table, results
+from frictionfield.cli.options import add_case, add_output, case_from
+from frictionfield.errors import InputError
+
+if TYPE_CHECKING:
+    from frictionfield.adjoint.calibration import Calibration
+    from frictionfield.adjoint.unknowns import Bounds
+
+HELP = "fit material parameters to measured curves, with standard errors"
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_case(parser)
+    add_output(parser)
+    add = parser.add_argument
+    several: dict[str, Any] = {"action": "extend", "nargs": "+", "required": True}
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add("--data", type=Path, metavar="CURVE", help="force or stress against displacement, a file a test", **several)
+    add("--fit", metavar="KEY,KEY", help="the material keys to fit; they start from the case's values", **several)
+    add("--pressure", metavar="P", help="a test's pressure, such as '100 kPa'; one for each file, in order", **repeated)
+    add("--thickness", metavar="T", help="the specimen's thickness, to compare a force in N with a 2D case")
+    add("--bounds", metavar="KEY=LOW:HIGH", help="such as 'cohesion=10 kPa:60 kPa'; either may be empty", **repeated)
+    add("--max-trials", type=int, default=40, metavar="N", help="the most parameter sets to try (default 40)")
+
+
+def _quantity(option: str, text: str, unit: str) -> float:
+    from frictionfield.io.case_file import parse_overrides
+    from frictionfield.problem.units import to_si
+
+    try:
+        value: Any = parse_overrides([f"value={text}"])["value"]
+        return to_si(value, unit)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _key(text: str) -> str:
+    return text.strip().removeprefix("material.")
+
+
+def _bounds(settings: list[str]) -> "Bounds":
+    from frictionfield.problem.case import MATERIAL_UNITS
+
+    bounds = {}
+    for setting in settings:
+        name, _, text = setting.partition("=")
+        if (key := _key(name)) not in MATERIAL_UNITS or text.count(":") != 1:
+            raise InputError(f"--bounds {setting}: write a material key and its range, such as fracture_energy=10:100")
+        unit = MATERIAL_UNITS[key]
+        low, high = (_quantity(f"--bounds {key}", end, unit) if end.strip() else None for end in text.split(":"))
+        bounds[key] = low, high
+    return bounds
+
+
+def _check_folder(folder: Path, data: list[Path], overwrite: bool) -> None:
+    from frictionfield.io import folder as files
+
+    ours = [*results(folder, "calibration"), folder / files.CASE]
+    if files.holds_run(folder):
+        raise InputError(f"{folder} holds a run, whose case.toml the fitted one would replace. Choose another folder")
+    for path in ours:
+        if (
+            path.resolve() in [file.expanduser().resolve() for file in data]
+            or path is ours[-1]
+            and files._is_users(path)
+        ):
+            raise InputError(f"{path} is your own file, and the results would replace it. Choose another folder")
+    check_output(folder, ours, overwrite)
+
+
+def execute(args: Namespace) -> int:
+    case, folder = case_from(args), args.output.expanduser()
+
+    from frictionfield.adjoint.unknowns import Unknowns
+    from frictionfield.io import folder as files
+    from frictionfield.io.console import Reporter
+    from frictionfield.io.experiments import read_experiments
+    from frictionfield.io.ranks import failing_together, on_first
+
+    keys, bounds = [_key(key) for text in args.fit for key in text.split(",") if key.strip()], _bounds(args.bounds)
+    Unknowns(case, keys, bounds)
+    pressures = [_quantity("--pressure", text, "Pa") for text in args.pressure]
+    thickness = None if args.thickness is None else _quantity("--thickness", args.thickness, "m")
+    experiments = read_experiments(case, args.data, pressures, thickness)
+    paths = [each.case(case).loading.path for each in experiments]
+    _check_folder(folder, args.data, args.overwrite)
+    reporter = Reporter(True, case.dimension)
+    for each, path in zip(experiments, paths, strict=True):
+        ends = ", ".join(f"{end * 1e3:.4g}" for end in path)
+        reporter.say(f"{each.name}: {len(each.force)} rows of {each.reading}; loaded to {ends} mm")
+    del sys.argv[1:]  # PETSc would take our options for its own.
+
+    from mpi4py import MPI
+
+    from frictionfield.adjoint.calibration import calibrate
+    from frictionfield.drawing.inverse import fit
+    from frictionfield.plot import save
+
+    def write() -> None:
+        numbers = results(folder, "calibration")[0]
+        numbers.unlink(missing_ok=True)
+        save(fit(result), folder / "calibration", dpi=300)
+        files.write_case(folder, result.case)
+        files.write_json(numbers, {"format_version": files.FORMAT_VERSION} | _record(result))
+
+    with failing_together(MPI.COMM_WORLD):
+        result = calibrate(case, experiments, keys, bounds=bounds, max_trials=args.max_trials, progress=reporter.say)
+        _print(result)
+        on_first(MPI.COMM_WORLD, write)
+    print(f"The results are in {folder}", flush=True)
+    reporter.warn(result.warnings)
+    return 0 if result.converged else 1
+
+
+def _record(result: "Calibration") -> dict[str, Any]:
+    curves = [
+        {
+            "file": data.name,
+            "pressure": data.pressure,
+            "rows": len(data.force),
+            "read_as": data.reading,
+            "misfit": misfit,
+        }
+        for data, misfit in ((fit.experiment, fit.misfit) for fit in result.fits)
+    ]
+    return {key: value for key, value in vars(result).items() if key not in ("case", "fits")} | {"curves": curves}
+
+
+def _print(result: "Calibration") -> None:
+    from frictionfield.problem.case import MATERIAL_UNITS
+
+    rows = []
+    for number, (key, value) in enumerate(result.parameters.items(), 1):
+        error = "not fixed" if result.standard_errors[key] is None else f"{result.standard_errors[key]:.2g}"
+        correlations = ["-" if each is None else f"{each:z.2f}" for each in result.correlations[key].values()]
+        rows.append([f"{number} {key}", f"{result.start[key]:.5g}", f"{value:.5g}", error, MATERIAL_UNITS[key]])
+        rows[-1] += correlations
+    columns = [f"Corr. {number}" for number in range(1, len(rows) + 1)]
+    print_table(["Parameter", "Start", "Fitted", "Std. error", "Unit", *columns], rows)
+    print(f"Misfit {result.misfit:.3%} of the peak (root mean square), after {result.forward_runs} forward runs.")
+    for note in result.notes:
+        print(f"Note: {note}.")

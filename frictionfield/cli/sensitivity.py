@@ -1,0 +1,131 @@
+"""`frictionfield sensitivity`."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from frictionfield.cli.inverse import check_output, print_table, results
+from frictionfield.cli.options import add_case, add_output, case_from
+
+if TYPE_CHECKING:
+    from frictionfield.adjoint.sensitivity import Sensitivity
+    from frictionfield.problem.case import Case
+    from frictionfield.simulation import Simulation
+
+HELP = "find how the peak force depends on each material parameter, from one run and its adjoint"
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_case(parser)
+    add_output(parser)
+    parser.add_argument("--maps", action="store_true", help="also write where in the body c, φ, φ_r and G_II matter")
+    parser.add_argument("--verify", action="store_true", help="check by finite differences: two more runs a parameter")
+
+
+def execute(args: Namespace) -> int:
+    case, folder = case_from(args), args.output.expanduser()
+
+    from frictionfield.io import folder as files
+    from frictionfield.io.console import Reporter
+    from frictionfield.io.ranks import failing_together, on_first
+
+    maps = folder / "maps"
+    ours = [*results(folder, "sensitivity"), folder / "maps.png", folder / "maps.pdf", maps / files.FIELDS]
+    check_output(folder, ours, args.overwrite)
+    del sys.argv[1:]  # PETSc would take our options for its own.
+
+    from mpi4py import MPI
+
+    from frictionfield.adjoint.sensitivity import sensitivity
+    from frictionfield.drawing.inverse import elasticities
+    from frictionfield.plot import save
+    from frictionfield.simulation import Simulation
+
+    def write() -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in ours + files.numbered_files(maps, "fields"):
+            path.unlink(missing_ok=True)
+        save(elasticities(result), folder / "sensitivity", dpi=300)
+
+    comm, reporter = MPI.COMM_WORLD, Reporter(True, case.dimension)
+    with failing_together(comm):
+        simulation = Simulation(case)
+        result = sensitivity(simulation, maps=args.maps, verify=args.verify, progress=reporter.say)
+        on_first(comm, write)
+        if args.maps:
+            _write_maps(result, simulation, maps)
+        on_first(comm, lambda: files.write_json(ours[0], _record(result, case)))
+    _print(result, case)
+    print(f"The results are in {folder}", flush=True)
+    reporter.warn(result.warnings)
+    return 0 if result.completed else 1
+
+
+def _write_maps(result: "Sensitivity", simulation: "Simulation", folder: Path) -> None:
+    import numpy as np
+
+    from frictionfield.drawing.inverse import maps
+    from frictionfield.io.frames import FrameWriter
+    from frictionfield.io.ranks import on_first
+    from frictionfield.plot import save
+
+    domain, densities = simulation._system.domain, {}
+    on_first(domain.comm, lambda: folder.mkdir(exist_ok=True))
+    FrameWriter(folder, simulation.mesh, {}).write(0, result.maps)
+    for key, function in result.maps.items():
+        mine, rows = np.zeros(len(domain.grid.cells)), function.function_space().cell_node_list
+        mine[domain.cell_ids] = function.dat.data_ro[rows[: len(domain.cell_ids), 0]]
+        densities[key] = domain.comm.reduce(mine)
+    on_first(domain.comm, lambda: save(maps(result, densities, domain.grid, simulation.case), folder, dpi=300))
+
+
+def _record(result: "Sensitivity", case: "Case") -> dict[str, Any]:
+    from frictionfield.io.folder import FORMAT_VERSION
+
+    tables: dict[str, dict[str, Any]] = {
+        "gradient": dict(result.gradient),
+        "elasticities": result.elasticities,
+        "values": dict(result.values),
+    }
+    names = ("gradient", "elasticity", "value")
+    pressure = {name: table.pop("pressure", None) for name, table in zip(names, tables.values(), strict=True)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "peak_force_N": result.peak_force,
+        "peak_displacement_m": result.peak_displacement,
+        "peak_located": result.located,
+        "completed": result.completed,
+        **tables,
+        "pressure": pressure if "pressure" in result.gradient else None,
+        "poisson_ratio_at_fixed": _modulus(case),
+        "verification": {key: asdict(check) for key, check in result.differences.items()} or None,
+        "warnings": result.warnings,
+        "case": case.model_dump(mode="json", exclude_none=True),
+    }
+
+
+def _modulus(case: "Case") -> str:
+    return "shear_modulus" if case.material.shear_modulus else "youngs_modulus"
+
+
+def _print(result: "Sensitivity", case: "Case") -> None:
+    from frictionfield.problem.case import MATERIAL_UNITS
+
+    force, rows = "N/m" if case.dimension == 2 else "N", []
+    name = "Peak force" if result.located else "Largest force (not a located peak)"
+    print(f"{name}: {result.peak_force:.6g} {force} at {result.peak_displacement * 1e3:.5g} mm\n")
+    for key, derivative in result.gradient.items():
+        row = [key, f"{result.values[key]:.5g}", MATERIAL_UNITS.get(key, "Pa"), f"{derivative:z.5g}"]
+        row.append(f"{result.elasticities.get(key, float('nan')):z.4f}")
+        if check := result.differences.get(key):
+            row += [
+                "-" if check.value is None else f"{check.value:z.5g}",
+                check.scheme,
+                "yes" if check.agrees else "NO",
+            ]
+        rows.append(row + [""] * 3 * bool(result.differences and not check))
+    checks = ["Difference", "Scheme", "Agrees"] if result.differences else []
+    print_table(["Parameter", "Value", "Unit", f"{force} per unit", "% per %", *checks], rows)
+    print(f"Each modulus varies at fixed poisson_ratio, and poisson_ratio at fixed {_modulus(case)}.")

@@ -1,0 +1,103 @@
+"""Figures of sensitivities and of calibrations."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from frictionfield.drawing.colours import Quantity, add_colour_bar, colour_scale, paint
+from frictionfield.drawing.style import BLUE, COLOURS, STYLE, TABLES, VERMILION
+from frictionfield.drawing.view import View
+from frictionfield.plot import figure
+from frictionfield.problem.case import MATERIAL_UNITS, Case
+from frictionfield.problem.grid import Grid
+from frictionfield.problem.topology import Array
+
+if TYPE_CHECKING:
+    from frictionfield.adjoint.calibration import Calibration
+    from frictionfield.adjoint.sensitivity import Sensitivity
+
+SYMBOLS = {
+    "shear_modulus": "G",
+    "youngs_modulus": "E",
+    "poisson_ratio": r"\nu",
+    "cohesion": "c",
+    "friction_angle": r"\varphi",
+    "residual_friction_angle": r"\varphi_r",
+    "fracture_energy": r"G_\mathrm{II}",
+    "density": r"\rho",
+    "pressure": "p",
+}
+
+
+def _flag(fig: Figure, warnings: list[str], file: str) -> None:
+    if warnings:
+        note = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}: see {file}"
+        fig.supxlabel(note, color=VERMILION, fontsize="medium")
+
+
+@rc_context(STYLE)
+def elasticities(result: "Sensitivity", ax: Axes | None = None) -> Axes:
+    """A bar for each parameter. The two moduli share one, since their elasticities are equal."""
+    axes, shown = ax or figure()[1], {k: v for k, v in result.elasticities.items() if k != "youngs_modulus"}
+    names = ["$G$ or $E$" if key == "shear_modulus" else f"${SYMBOLS[key]}$" for key in shown]
+    bars = axes.barh(names, list(shown.values()), color=[BLUE if v >= 0 else VERMILION for v in shown.values()])
+    axes.bar_label(bars, [f"{value:z.3f}" for value in shown.values()], padding=2, fontsize=7)
+    axes.axvline(0, color="0.15", linewidth=0.6, linestyle="-")
+    axes.use_sticky_edges = False
+    axes.margins(x=0.3)
+    axes.invert_yaxis()
+    axes.set_xlabel(f"Elasticity of the {'peak' if result.located else 'largest'} force (% per %)")
+    TABLES[axes] = {"parameter": list(shown), "elasticity": list(shown.values())}
+    if ax is None:
+        _flag(axes.figure, result.warnings, "sensitivity.json")  # type: ignore[arg-type]
+    return axes
+
+
+@rc_context(STYLE)
+def maps(result: "Sensitivity", densities: Mapping[str, Array], grid: Grid, case: Case) -> Figure:
+    """`densities` are the result's maps in the order of the grid's cells."""
+    view = View(grid, case)
+    shape = float(np.divide(*np.ptp(view.page(grid.points), axis=0)))
+    wide = shape > 1.2
+    width, height = (190, 2 * (80 / shape + 36)) if wide else (min(190, 90 + 110 * shape), 150)
+    fig, axes = figure(width, height, 2, 2)
+    # The map of a parameter with no effect stays pale, so that the solver's tolerance does not show as a pattern.
+    faint = 0.01 * max(np.abs(values).max() * (result.values[key] or 0) for key, values in densities.items())
+    for ax, (key, values) in zip(axes.flat, densities.items(), strict=True):
+        reach = float(max(np.abs(values).max(), faint / (result.values[key] or np.inf))) or 1.0
+        power = int(np.floor(np.log10(reach)))
+        # In 2D the force and the volume are both per metre of thickness, which cancels.
+        label = f"$10^{{{power}}}$ N/m³ per {MATERIAL_UNITS[key].replace('^2', '²')}"
+        shown = Quantity(key, label, values / 10.0**power, at_points=False)
+        scale = colour_scale(shown, (-reach / 10.0**power, reach / 10.0**power))
+        paint(ax, view, grid.points, shown, scale)
+        view.frame(ax, grid.points, 0.02)
+        add_colour_bar(ax, shown, scale, below=wide)
+        total = f", elasticity {result.elasticities[key]:z.3f}" if key in result.elasticities else ""
+        ax.set_title(rf"Density of $\partial F/\partial {SYMBOLS[key]}${total}")
+    _flag(fig, result.warnings, "sensitivity.json")
+    return fig
+
+
+@rc_context(STYLE)
+def fit(result: "Calibration") -> Figure:
+    """The data and the fitted curves, above the residuals."""
+    fig, (top, bottom) = figure(120, 105, rows=2, sharex=True, height_ratios=(3, 1))
+    for each, colour in zip(result.fits, cycle(COLOURS)):
+        data, name = each.experiment, f"{each.experiment.pressure / 1e3:g} kPa"
+        dots = {"color": colour, "linestyle": "", "marker": "o", "markersize": 2.2, "markeredgewidth": 0, "alpha": 0.5}
+        top.plot(data.displacement * 1e3, data.force / 1e3, label=f"Data, {name}", **dots)
+        x, y = each.curve["displacement_m"] * 1e3, each.curve["force_N"] / 1e3
+        top.plot(x, y, color=colour, linestyle="-", linewidth=0.9, label=f"Fit, {name}")
+        bottom.plot(data.displacement * 1e3, 100 * each.residual, label=f"_{name}", gid=name, **dots)
+    bottom.axhline(0, color="0.15", linewidth=0.6, linestyle="-")
+    top.set(ylabel=f"Force (kN{'/m' * (result.case.dimension == 2)})", title=f"Misfit {result.misfit:.2%}")
+    top.legend()
+    bottom.set(xlabel="Displacement (mm)", ylabel="Fit − data\n(% of peak)")
+    _flag(fig, result.warnings, "calibration.json")
+    return fig
