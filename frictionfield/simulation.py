@@ -15,7 +15,7 @@ from frictionfield.adjoint.linearised import Linearised
 from frictionfield.adjoint.recorder import Recorder
 from frictionfield.errors import InputError
 from frictionfield.io.meshes import load_grid
-from frictionfield.model.degradation import Degradation, quasi_linear, quasi_quadratic
+from frictionfield.model.degradation import Degradation, rational
 from frictionfield.model.strength import Strength, mohr_coulomb
 from frictionfield.problem.case import Case
 from frictionfield.problem.checks import check_grid
@@ -68,8 +68,9 @@ class Simulation:
         self._mesh_warnings = check_grid(case, grid)
         with stop_annotating():
             if degradation is None:
-                linear = case.phase_field.degradation == "quasi-linear"
-                degradation = quasi_linear() if linear else quasi_quadratic(case.phase_field.p)
+                # As Constants, the built-in functions share their compiled kernels.
+                exponents = (1, 0) if case.phase_field.degradation == "quasi-linear" else (2, case.phase_field.p)
+                degradation = rational(*map(fd.Constant, exponents))
             self._system = System(case, grid, strength, degradation, comm)
             self._driver = Driver(self._system)
             self._linearised = Linearised(self._system, self._driver.newton.linear)
@@ -100,7 +101,7 @@ class Simulation:
             recorder = (
                 Recorder(self._driver, self._linearised, values, self._tape_directory) if annotate_tape() else None
             )
-            for course in _unannotated(self._driver.start(values)):
+            for course in _unannotated(self._driver.start(values, taped=bool(recorder))):
                 run = recorder and recorder.keep(course)
             if recorder and run:
                 recorder.record_start(run)

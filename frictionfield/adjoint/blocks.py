@@ -105,7 +105,7 @@ class StartBlock(_RunBlock):
 
     def recompute_component(self, inputs: list[Any], *_: Any) -> Taped:
         trail = None
-        for course in self.sweeps.driver.start(self.sweeps.values(inputs)):
+        for course in self.sweeps.driver.start(self.sweeps.values(inputs), taped=True):
             trail = Trail(course.state, trail, self.sweeps.shelf)
         assert trail is not None
         return Taped(course, trail)

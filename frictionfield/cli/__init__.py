@@ -83,6 +83,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command and returns its exit status."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    arguments = sys.argv[1:] if argv is None else list(argv)
+    del sys.argv[1:]  # PETSc would take our options for its own, and warn that they were not used.
     with ExitStack() as stack:
         if rank():
             nowhere = stack.enter_context(open(os.devnull, "w", encoding="utf-8"))
@@ -90,7 +92,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stack.enter_context(redirect_stderr(nowhere))
         elif hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")
-        status = _dispatch(sys.argv[1:] if argv is None else list(argv))
+        status = _dispatch(arguments)
     if status and rank() and _world() is None:
         time.sleep(2)  # mpiexec ends the job when any rank fails: let rank 0 say why first.
     return status

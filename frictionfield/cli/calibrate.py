@@ -1,6 +1,5 @@
 """`frictionfield calibrate`."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -95,7 +94,6 @@ def execute(args: Namespace) -> int:
     for each, path in zip(experiments, paths, strict=True):
         ends = ", ".join(f"{end * 1e3:.4g}" for end in path)
         reporter.say(f"{each.name}: {len(each.force)} rows of {each.reading}; loaded to {ends} mm")
-    del sys.argv[1:]  # PETSc would take our options for its own.
 
     from mpi4py import MPI
 

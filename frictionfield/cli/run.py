@@ -1,6 +1,5 @@
 """`frictionfield run`."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 
 from frictionfield.cli.options import add_case, add_output, case_from
@@ -19,6 +18,5 @@ def execute(args: Namespace) -> int:
 
     from frictionfield.runner import run
 
-    del sys.argv[1:]  # PETSc would take our options for its own, and warn that they were not used.
     run(case, args.output, resume=args.resume, overwrite=args.overwrite)
     return 0

@@ -1,6 +1,5 @@
 """`frictionfield sensitivity`."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
@@ -34,7 +33,6 @@ def execute(args: Namespace) -> int:
     maps = folder / "maps"
     ours = [*results(folder, "sensitivity"), folder / "maps.png", folder / "maps.pdf", maps / files.FIELDS]
     check_output(folder, ours, args.overwrite)
-    del sys.argv[1:]  # PETSc would take our options for its own.
 
     from mpi4py import MPI
 

@@ -1,8 +1,9 @@
 """The material law: an intact solid and a frictional interface in parallel, in the proportions g and 1 - g."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from ufl import conditional, dot, inner, max_value, min_value, outer, sqrt
+from ufl import And, conditional, dot, inner, max_value, min_value, outer, sqrt
 from ufl.core.expr import Expr
 
 from frictionfield.model.degradation import Degradation, Degraded, degrade
@@ -26,6 +27,8 @@ class Response:
     g: Expr
     m: Expr
     slip: Expr
+    growing: Expr
+    """1 where slip is clearly growing past what is remembered, and otherwise 0."""
     opening: Expr
     friction: Expr
     """The shear traction on the interface."""
@@ -45,8 +48,6 @@ class Law:
     degradation: Degradation
     rounding: Expr
     """The corners between stick, slip and opening are rounded over this share of (1 - g) Δτ."""
-    easing: Expr
-    """More of the same, as a share of (1 - g) τ_p. It is 0 in any converged state."""
 
     def m(self, pressure: Expr, material: Material) -> Expr:
         """The slope of g that starts damage at the peak strength."""
@@ -79,7 +80,7 @@ def respond(law: Law, strain: Expr, d: Expr, initial_stress: Expr, material: Mat
 
     # The interface carries no tension, and its shear traction returns to the friction limit.
     peak, residual = law.strength(compression(history.pressure, material), material)
-    width = (1 - law.degraded(d, history.pressure, material).g) * (law.rounding * (peak - residual) + law.easing * peak)
+    width = (1 - law.degraded(d, history.pressure, material).g) * law.rounding * (peak - residual)
     closure = (_rounded(pressure, width) + pressure) / 2
     opening = (closure - pressure) / material.constrained_modulus
     limit = law.strength(compression(closure, material), material)[1]
@@ -98,6 +99,7 @@ def respond(law: Law, strain: Expr, d: Expr, initial_stress: Expr, material: Mat
         g=g,
         m=law.m(onset_pressure, material),
         slip=slip,
+        growing=conditional(And(size > limit + 3 * width, dot(slip, trial) > 0), 1, 0),
         opening=opening,
         friction=held * trial,
         friction_limit=limit,
@@ -107,20 +109,16 @@ def respond(law: Law, strain: Expr, d: Expr, initial_stress: Expr, material: Mat
     )
 
 
-def remember(
-    history: History, stress: Expr, slip: Expr, g: Expr, onset_pressure: Expr, favoured: Expr, fixed_plane: Expr
-) -> History:
-    """The history after a converged step. `favoured` is the normal that `stress` picks."""
-    frozen = max_value(history.frozen, min_value((1 - g) / FREEZING_LOSS, 1))
+def remember(history: History, seen: Any, favoured: Expr, fixed_plane: Expr) -> History:
+    """The history after a converged step with the response `seen`. `favoured` is the normal that its stress picks."""
+    frozen = max_value(history.frozen, min_value((1 - seen.g) / FREEZING_LOSS, 1))
     kept = max_value(frozen, fixed_plane)
     normal = unit(kept * history.normal + (1 - kept) * conditional(dot(favoured, history.normal) < 0, -1, 1) * favoured)
-    slip = conditional(g < 1 - 1e-12, 1, 0) * slip
-    # While slip grows, the flanks of a band must be free to hand theirs to its core, so they remember none of it.
-    growing = dot(slip, slip - history.memory) > 1e-9 * dot(slip, slip)
     return History(
         normal=normal,
-        pressure=frozen * onset_pressure - (1 - frozen) * dot(normal, stress * normal),
+        pressure=frozen * seen.onset_pressure - (1 - frozen) * dot(normal, seen.stress * normal),
         frozen=frozen,
-        slip=slip,
-        memory=conditional(growing, 0, 1) * slip,
+        slip=conditional(seen.g < 1 - 1e-12, 1, 0) * seen.slip,
+        # While slip grows, the flanks of a band must be free to hand theirs to its core, so they remember none of it.
+        memory=conditional(seen.growing > 0.5, 0, 1) * history.memory,
     )

@@ -14,12 +14,14 @@ Degradation = Callable[[Any, Any], Any]
 """(d, m) -> g, for numbers and for UFL expressions."""
 
 
-def quasi_quadratic(p: Any = 1.0) -> Degradation:
-    return lambda d, m: (1 - d) ** 2 / ((1 - d) ** 2 + m * d * (1 + p * d))
+def rational(n: Any, p: Any) -> Degradation:
+    """The paper's family: quasi-quadratic for n = 2 and p >= 1, and quasi-linear for n = 1 and p = 0."""
 
+    def g(d: Any, m: Any) -> Any:
+        intact = (1 - d) * (1 - (n - 1) * d)  # (1 - d)ⁿ
+        return intact / (intact + m * d * (1 + p * d))
 
-def quasi_linear() -> Degradation:
-    return lambda d, m: (1 - d) / (1 - d + m * d)
+    return g
 
 
 @dataclass(frozen=True)

@@ -54,9 +54,9 @@ class Driver:
         self.system, self.newton = system, Newton(system)
         self.stepper = Stepper(self.newton)
 
-    def start(self, values: Mapping[str, Any]) -> Iterator[Course]:
+    def start(self, values: Mapping[str, Any], taped: bool = False) -> Iterator[Course]:
         """The unsolved state, the settled one and each step of the stages. The last is the curve's first row."""
-        setup, unsolved = self.system.configure(values)
+        setup, unsolved = self.system.configure(values, taped)
         self.system.check_equilibrium(unsolved)
         progress = Progress(unsolved)
         yield Course(setup, progress, Bracket(None, unsolved))

@@ -36,7 +36,7 @@ PARAMETERS = dict.fromkeys(
     ),
     SCALAR,
 ) | dict(initial_stress=SYMMETRIC)
-CARRIED = dict(stress=SYMMETRIC, slip=VECTOR, g=SCALAR, onset_pressure=SCALAR)
+CARRIED = dict(stress=SYMMETRIC, slip=VECTOR, growing=SCALAR, g=SCALAR, onset_pressure=SCALAR)
 """The part of the response that the next history depends on."""
 REPORTED = dict(m=SCALAR, opening=SCALAR, friction=VECTOR, friction_limit=SCALAR, stored_energy=SCALAR)
 FIELDS = dict(potential=SCALAR, damage=SCALAR, damage_gradient=VECTOR)
@@ -74,11 +74,11 @@ class Equations:
         self.turning = fd.Constant(0.0)
         """1 in a step that reverses the loading or starts a stage: the slip so far becomes permanent."""
         self.gravity_factor = fd.Constant(0.0)
-        self.convexity, self.rounding, self.easing = (fd.Constant(0.0) for _ in range(3))
+        self.convexity, self.rounding = fd.Constant(0.0), fd.Constant(0.0)
 
-        self._law = contact.Law(fd.Constant(case.phase_field.length), strength, degradation, self.rounding, self.easing)
+        self._law = contact.Law(fd.Constant(case.phase_field.length), strength, degradation, self.rounding)
         self._gravity = fd.Constant(case.gravity or (0.0,) * dimension)
-        self._alignment = fd.Constant(case.phase_field.alignment) if case.phase_field.alignment else None
+        self._alignment = fd.Constant(case.phase_field.alignment)
         self._sense = fd.Constant(1.0 if case.slip.sense == "dextral" else -1.0)
         if dimension == 3:
             upright = np.argmax(np.abs(case.loading.direction)) == 2
@@ -143,8 +143,7 @@ class Equations:
         length = self._law.length
         # The local term shares its points with the energy release, or a distorted cell would break early.
         density = crack.local_density(self.d, length)
-        if self._alignment is not None:
-            density += crack.misalignment_density(self.d, self._at.normal, length, self._alignment)
+        density += crack.misalignment_density(self.d, self._at.normal, length, self._alignment)
         gradient = self.points.unpack(self.cells).fracture_energy * crack.gradient_density(self.d, length)
         return self._at.fracture_energy * density * self.domain.points + gradient * self.domain.exact
 
@@ -167,7 +166,5 @@ class Equations:
         seen = self.response.unpack()
         axis = plane.intermediate_axis(seen.stress, self._axis) if self.domain.dimension == 3 else None
         favoured = plane.slip_normal(seen.stress, self._at.residual_friction_angle, self._sense, axis)
-        history = contact.remember(
-            self._history, seen.stress, seen.slip, seen.g, seen.onset_pressure, favoured, self._at.fixed_plane
-        )
+        history = contact.remember(self._history, seen, favoured, self._at.fixed_plane)
         return self.points.pair(test, **vars(history)) * self.domain.points

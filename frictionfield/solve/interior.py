@@ -40,32 +40,32 @@ def nucleation_seed(step: Step) -> Array | None:
     return np.asarray(np.exp(-((distance / system.case.phase_field.length) ** 2)))
 
 
-def approach(step: Step, hint: Array, depth: float, seed: Array | float = 0.0) -> None:
+def approach(step: Step, hint: Array, level: float, depth: float, seed: Array | None) -> None:
     """Bring `step` near a stable solution.
 
-    `hint` shows how much d may change. The barrier is weakened to `depth` times its first strength, or further.
+    `hint` shows how much d may change. The barrier starts at `level` and is weakened to `depth`, or further.
     It pushes harder on the `seed`, which so acts as a flaw that fades with it.
     """
     system, domain, lower = step.system, step.system.domain, step.lower
     breakable = ~system.held[:, -1] & (lower[:, -1] < 1 - 1e-6)
     cost = np.where(breakable, system.cost, 1)
-    push = cost * (1 + 300 * seed)
+    push = cost * (1 + (0 if seed is None else 300 * seed))
 
     gap = (step.trial.z - lower)[:, -1]
     sample = gap if domain.sum(gap * cost) > 0 else np.minimum(np.abs(hint[:, -1]), 1e-2)
     size = domain.sum(sample**2 * cost) / (domain.sum(sample * cost) + 1e-300) + 1e-30
     overstress = min(max(step.damage_error, 1e-4), 0.1)
-    level, cuts = 1.0, 0
-    # A gap and a force are comparable when gap = compliance * force.
+    cuts = 0
     # At a node with little damage, g responds to changes of d as small as 1 / m.
     reach = step.trial.z[:, -1] + 3 / system.start.typical_m
-    compliance = np.minimum(size, reach) / overstress / 10 / cost
     inside, force = np.zeros_like(breakable), np.zeros_like(gap)
     mode = np.outer(np.sin(12.9898 * domain.node_ids), np.ones(lower.shape[1]))
 
     while True:
         step.count_iteration()
         barrier = level * np.minimum(size, reach) * overstress / 10
+        # A gap and a force are comparable when gap = compliance * force.
+        compliance = np.minimum(size, reach) / overstress / 10 / cost
         z, residual = step.trial.z.copy(), step.trial.residual[:, -1]
         gap = (z - lower)[:, -1]
         joining = breakable & ~inside & ((residual < 0.3 * cost) | (gap > 0))
@@ -112,9 +112,9 @@ def approach(step: Step, hint: Array, depth: float, seed: Array | float = 0.0) -
         )
 
         if step.easing and share == 1 and abs(left) < 0.3:
-            step.ease(0.3 * step.easing if step.easing > 1e-3 else 0.0)
+            step.ease(0.3 * step.easing if step.easing > 5e-3 else 0.0)
         elif not step.easing and share < 0.3 and step.force_error > 10 * step.tolerance and (cuts := cuts + 1) > 2:
-            step.ease(min(0.1, 10 * step.force_error))
+            step.ease(min(0.2, 20 * step.force_error))
             cuts = 0
         if growth < STABLE and moved < 0.02 * share and level <= depth and not step.easing:
             z = step.trial.z.copy()

@@ -14,8 +14,6 @@ from frictionfield.solve.state import Control, State
 from frictionfield.solve.step import LOG, Direction, Guess, Step, StepFailed
 from frictionfield.solve.system import System
 
-import os
-E = lambda k, v: float(os.environ.get(k, v))
 _SNES = {
     "snes_type": "vinewtonrsls",
     "snes_vi_zero_tolerance": 0.0,
@@ -95,7 +93,7 @@ class ActiveSet:
         free = inactive & ~self._system.held
         # While the errors fall fast and are nearly small enough, the last factors will do.
         error = max(step.force_error, step.damage_error)
-        falling = error < E("CF", .2) * self._last_error and error < E("CT", 30) * step.tolerance
+        falling = error < 0.2 * self._last_error and error < 30 * step.tolerance
         self._last_error = error
         if falling and (direction := step.cheap_direction(free)):
             self._direction = direction
@@ -148,7 +146,7 @@ class Newton:
         budget = options.max_iterations if patient else math.ceil(options.max_iterations / 3)
         LOG.debug("solving for %s", control)
         step = Step(
-            self.system, self.linear, start, control, guess, budget, force_window, min(tolerance, options.tolerance)
+            self.system, self.linear, start, control, guess, budget, force_window, min(tolerance, self.system.tolerance)
         )
         try:
             with np.errstate(all="ignore"):  # an iterate that is not finite fails the step
@@ -163,12 +161,14 @@ class Newton:
         if (seed := interior.nucleation_seed(step)) is not None:
             step.convexity = 1.0
             hint = step.direction(step.trial.residual, step.free(step.trial.residual)).z
-            interior.approach(step, hint, depth=1e-3, seed=seed)
+            interior.approach(step, hint, 1.0, 1e-3, seed)
         rounds = 0
         while not step.converged and (direction := self._active_set.solve(step, patience=3 + 5 * rounds)):
             step.convexity = max(step.convexity, 0.25)
             step.retreat()
-            if self._active_set.chattering or rounds or step.force_error > 0.2:
-                step.ease(0.1)
-            interior.approach(step, direction.z, depth=max(1e-3 * 0.01**rounds, 1e-12))
+            if self._active_set.chattering or step.force_error > (0.01 if rounds else 0.2):
+                step.ease(0.2)
+            # A strong barrier would wash out a band that an earlier pass has found.
+            first = 1.0 if seed is None and not rounds else 0.03
+            interior.approach(step, direction.z, first, max(1e-3 * 0.01**rounds, 1e-12), seed)
             rounds += 1

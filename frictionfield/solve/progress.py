@@ -81,4 +81,4 @@ class Progress:
         ratio, tolerance = self.ratio(control), system.case.solver.step_tolerance
         if not (ratio and tolerance and control.phase == system.loads.main):
             return math.inf
-        return 4 * tolerance * max(self.force_range, 1e-2 * system.force_scale) * (1 + 1 / ratio)
+        return 4 * tolerance * max(self.force_range, 1e-2 * system.force_scale) * min(1 + 1 / ratio, 4)

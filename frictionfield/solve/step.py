@@ -79,7 +79,7 @@ class Step:
     def ease(self, easing: float) -> None:
         """Round the contact law's corners for a while, so that points stop chattering between its states."""
         self.easing = easing
-        self.system.equations.easing.assign(easing)
+        self.system.equations.rounding.assign(self.control.rounding + easing)
         self.move_to(self.trial.z, self.trial.load)
 
     def retreat(self) -> None:

@@ -30,6 +30,7 @@ class Setup:
 
     table: Array
     pressure: float
+    tolerance: float
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,11 @@ class System:
         self._observe = Vector(equations.observed(fd.TestFunction(equations.response.space)))
         self._update = Vector(equations.updated(fd.TestFunction(equations.points.space)))
 
-    def configure(self, values: Mapping[str, Any]) -> tuple[Setup, State]:
+    def configure(self, values: Mapping[str, Any], taped: bool = False) -> tuple[Setup, State]:
         """Use these parameters. Returns them as a `Setup`, and the state before anything has been solved."""
-        setup = Setup(self.parameters.table(values), float(values["pressure"]))
+        options = self.case.solver
+        tolerance = min(options.tolerance, options.taped_tolerance) if taped else options.tolerance
+        setup = Setup(self.parameters.table(values), float(values["pressure"]), tolerance)
         self.use(setup)
         z = np.zeros_like(self.equations.z.dat.data_ro)
         z[:, -1] = self._initial_damage * ~self.unbreakable
@@ -83,7 +86,7 @@ class System:
     def use(self, setup: Setup) -> None:
         if setup is self._setup:
             return
-        self._setup, self.loads.pressure = setup, setup.pressure
+        self._setup, self.loads.pressure, self.tolerance = setup, setup.pressure, setup.tolerance
         at, volumes = self.equations.points, self.parameters.volumes
         at.function.dat.data_wo[:] = setup.table
         self.cost = self._cost()[:, -1]
@@ -134,7 +137,6 @@ class System:
         self.equations.points.function.dat.data[:, self.remembered] = start.history
         self.equations.turning.assign(float(control.turning))
         self.equations.rounding.assign(control.rounding)
-        self.equations.easing.assign(0.0)
 
     def trial(self, z: Array, load: float) -> Trial:
         start, phase, loads, total = self.start, self.control.phase, self.loads, self.domain.sum

@@ -94,7 +94,8 @@ def unaligned(full):
             simulation = solved("biaxial", common | mesh)
             yield from _forces(label, simulation, 0.003, 0.02)
             summary = simulation.summary()
-            angle = np.degrees(np.arctan(summary["bands"][0]["normal"][1] / summary["bands"][0]["normal"][0]))
+            (x, y), damage = simulation.mesh.coordinates.dat.data_ro.T, simulation.damage.dat.data_ro
+            angle = 90 + np.degrees(np.arctan(np.polyfit(x, y, 1, w=damage**4)[0]))
             yield within(f"{label}: angle (°)", angle, 35.5, 39.5, "37.5")
             yield within(f"{label}: warnings", len(summary["warnings"]), high=0)
         mesh = {"mesh.file": gmsh_specimen(Path(folder, "t.msh"), width, height, length / cells, False)}

@@ -52,7 +52,7 @@ def post_peak(simulation):
     return fields + sum((force / abs(simulation.curve["force_N"]).max().round(-1)) ** 2 for force in forces)
 
 
-def taylor_lines(label, simulation, keys, each, size=1e-4):
+def taylor_lines(label, simulation, keys, each, size=1e-2):
     """The least Taylor rate along each control or along a mixture of all, and the gap between tangent and adjoint."""
     reduced = taped(simulation, post_peak, keys)
     values = [simulation.parameters[key] for key in keys]
@@ -98,7 +98,7 @@ def taylor(full):
     simulation = Simulation(
         load_case("slope", sized(0.6, 1.5) | EXACT | {"loading.path": [0.12], "loading.step": 0.02})
     )
-    yield from taylor_lines("slope with gravity", simulation, _keys(simulation), each=full, size=1e-5)
+    yield from taylor_lines("slope with gravity", simulation, _keys(simulation), each=full, size=1e-3)
 
     overrides = {"loading.control": "force", "material.friction_angle": 18, "loading.path": [0.0012, 0.001]}
     simulation = Simulation(load_case("simple-shear", sized(0.004, 4) | EXACT | overrides | {"loading.step": 2e-4}))
@@ -175,7 +175,7 @@ def peak_differences(full):
 @check
 def replay(full):
     """The tape replayed at 0.7 G_II and 1.2 c, against a fresh run there. Steps are adaptive."""
-    simulation = Simulation(load_case("biaxial", TINY | {"loading.path": [0.0014, 0.001]}))
+    simulation = Simulation(load_case("biaxial", TINY | {"loading.path": [0.0014, 0.001], "solver.tolerance": 1e-8}))
     keys, factors = ["fracture_energy", "cohesion"], [0.7, 1.2]
 
     def functional(simulation):

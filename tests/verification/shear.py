@@ -22,8 +22,8 @@ def weakening(simulation):
     return (curve["displacement_m"] - stress * HEIGHT / MODULUS) * DROP / TOUGHNESS, (stress - RESIDUAL) / DROP
 
 
-def weakening_error(cells_per_length, p):
-    overrides = {"phase_field.p": p, "loading.path": [0.004], "solver.tolerance": 1e-6}
+def weakening_error(cells_per_length, p, flaw=0.995):
+    overrides = {"phase_field.p": p, "loading.path": [0.004], "solver.tolerance": 1e-6, "regions.0.scale.cohesion": flaw}
     slip, stress = weakening(solved("simple-shear", sized(0.002, cells_per_length) | overrides))
     exact = analytic.slip_weakening(np.linspace(1e-4, 1 - 1e-4, 2000), p=p)
     softening = slip > 0.05
@@ -35,7 +35,8 @@ def simple_shear(full):
     """The largest error in τ at equal slip, over Δτ, against the closed form. L = 2 mm."""
     for p in 1, 2:
         yield within(f"error, p = {p}, L/h = 20", weakening_error(20, p), high=0.02)
-    coarse, fine = weakening_error(2, 1), weakening_error(8, 1)
+    # The case's weak layer alone causes an error of 0.002, which would hide that of the mesh.
+    coarse, fine = (weakening_error(cells, 1, flaw=0.9999) for cells in (2, 8))
     yield within("order in h, from L/h = 2 to 8", np.log(coarse / fine) / np.log(4), low=1)
 
 
