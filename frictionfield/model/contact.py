@@ -47,7 +47,7 @@ class Law:
     strength: Strength
     degradation: Degradation
     rounding: Expr
-    """The corners between stick, slip and opening are rounded over this share of (1 - g) Δτ."""
+    """The corners between stick, slip and opening are rounded over this share of Δτ, in damaged points."""
 
     def m(self, pressure: Expr, material: Material) -> Expr:
         """The slope of g that starts damage at the peak strength."""
@@ -80,7 +80,7 @@ def respond(law: Law, strain: Expr, d: Expr, initial_stress: Expr, material: Mat
 
     # The interface carries no tension, and its shear traction returns to the friction limit.
     peak, residual = law.strength(compression(history.pressure, material), material)
-    width = (1 - law.degraded(d, history.pressure, material).g) * law.rounding * (peak - residual)
+    width = history.frozen * law.rounding * (peak - residual)
     closure = (_rounded(pressure, width) + pressure) / 2
     opening = (closure - pressure) / material.constrained_modulus
     limit = law.strength(compression(closure, material), material)[1]

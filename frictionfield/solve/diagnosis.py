@@ -106,7 +106,11 @@ def find_warnings(system: System, course: Course, bands: list[dict[str, Any]]) -
             f"a band slid back while the loading went on, and returned {course.returned_friction:.3g} J of frictional "
             "work. Slip becomes permanent only where the loading reverses"
         )
-    if row["force_N"] * row["displacement_m"] < 0 and len(case.loading.path) == 1 and not case.loading.stop_at_zero_force:
+    if (
+        row["force_N"] * row["displacement_m"] < 0
+        and len(case.loading.path) == 1
+        and not case.loading.stop_at_zero_force
+    ):
         if abs(row["force_N"]) > 1e-3 * abs(course.bracket.top.force):
             found.append("the force has changed sign: the body no longer stands by itself, and the loading holds it")
     return list(dict.fromkeys(found))

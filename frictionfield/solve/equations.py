@@ -108,19 +108,25 @@ class Equations:
         weight = self.gravity_factor * self._at.density * self._gravity
         form = (fd.inner(law.stress, fd.grad(v)) - fd.dot(weight, v) - law.release * w) * self.domain.points
         if self.domain.hourglass:
-            at = self.points.unpack(self.cells)
-            material = _material(at)
-            g = self._law.degraded(fd.cell_avg(self.d), at.pressure, material).g
-            pressure = fd.max_value(at.pressure, 0)
-            closed = pressure / (pressure + 0.03 * at.cohesion + 1e-12 * material.shear_modulus)
-            friction = 3 * closed * fd.tan(at.residual_friction_angle * (np.pi / 180)) ** 2
-            across = fd.dot(fd.dot(at.normal, fd.grad(self.u)), fd.dot(at.normal, fd.grad(v)))
-            work = material.shear_modulus * (
-                g * (HOURGLASS_SHARE + (1 - HOURGLASS_SHARE) * g) * fd.inner(fd.grad(self.u), fd.grad(v))
-                + (1 - g) * friction * across
-            )
+            work = self._hourglass_work(v)
             form += work * self.domain.exact - work * self.domain.points
         return form + fd.derivative(self.fracture_energy(), self.z, test)
+
+    def _hourglass_work(self, v: Expr) -> Expr:
+        """Its exact integral, less its one-point integral, resists the modes that one point cannot see."""
+        at, gradient = self.points.unpack(self.cells), fd.grad(self.u)
+        material = _material(at)
+        g = self._law.degraded(fd.cell_avg(self.d), at.pressure, material).g
+        share = g * (HOURGLASS_SHARE + (1 - HOURGLASS_SHARE) * g)
+        pressure = fd.max_value(at.pressure, 0)
+        closed = pressure / (pressure + 0.03 * at.cohesion + 1e-12 * material.shear_modulus)
+        friction = 3 * closed * (1 - g) * fd.tan(at.residual_friction_angle * (np.pi / 180)) ** 2
+        stress = material.shear_modulus * friction * fd.outer(at.normal, fd.dot(at.normal, gradient))
+        if self.domain.dimension == 2:
+            stress += share * material.shear_modulus * gradient
+        else:  # One point does not integrate even a uniform stress on a distorted hexahedron.
+            stress += share * material.elastic_stress(fd.sym(gradient)) + at.initial_stress
+        return fd.inner(stress, fd.grad(v))
 
     def jacobian(self) -> Form:
         """The residual's derivative. With `convexity` at 1 it is that of a convex energy, but for friction."""

@@ -13,7 +13,7 @@ from frictionfield.solve.linear import LinearSolveFailed
 from frictionfield.solve.newton import Newton
 from frictionfield.solve.progress import between, quantised
 from frictionfield.solve.state import State
-from frictionfield.solve.step import StepFailed
+from frictionfield.solve.step import LOG, StepFailed
 
 ACCURACY = 2e-5
 """The search stops when the tangents on the two sides leave room for less than this share of the force."""
@@ -73,7 +73,10 @@ def _next_share(left: _Side, right: _Side) -> float | None:
     a, b = left.slope * width, right.slope * width
     if np.isinf(a):
         # Damage starts at the left. If the force falls from there on, the peak is that corner.
-        return None if -b < ACCURACY * right.height else float(np.clip(ACCURACY * right.height / -b / 2, 1 / 64, 1 / 2))
+        if b < 0 and max(-b, -rise) < ACCURACY * right.height:
+            return None
+        least = min(1 / 64, 0.1 / (right.end.typical_m * (right.end.max_damage - left.end.max_damage) + 1e-300))
+        return float(np.clip(ACCURACY * right.height / max(-b, -rise, 1e-300) / 2, least, 1 / 2))
     if not a > rise > b:
         return None if max(a, -b, abs(rise)) < ACCURACY * left.height else 1 / 2 if a > rise else 1 / 4
     crossing = (rise - b) / (a - b)
@@ -106,7 +109,8 @@ def locate(newton: Newton, bracket: Bracket) -> Summit:
             side = _side(newton, start, newton.solve(start, control, guess, tolerance=ACCURACY / 4))
             rising = side.slope > 0 and side.height > left.height * (1 - ACCURACY)
             left, right = (side, right) if rising else (left, side)
-    except (StepFailed, LinearSolveFailed):
+    except (StepFailed, LinearSolveFailed) as failure:
+        LOG.debug("the search for the peak failed: %s", failure)
         return Summit(top.force, top)
 
     weight = 0.0 if np.isinf(left.slope) else 1.0 if right.slope >= 0 else right.slope / (right.slope - left.slope)

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from frictionfield.solve.state import Control, State
 from frictionfield.solve.step import Guess
 from frictionfield.solve.system import System
@@ -22,7 +24,10 @@ def between(left: State, right: State, damage: float) -> Guess:
     """A guess at the state between two others that has a given integral of d."""
     share = (damage - left.damage) / (right.damage - left.damage)
     load = left.origin(right.control.phase)[0]
-    return Guess(left.z + share * (right.z - left.z), load + share * (right.load - load), growing=True)
+    shares = np.full(left.z.shape[1], share)
+    if share < 0.1 and right.max_damage - left.max_damage > 0.3:
+        shares[:-1] = share = 0  # The slip of a formed band is nothing like that of one that is starting.
+    return Guess(left.z + shares * (right.z - left.z), load + share * (right.load - load), growing=True)
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,11 @@ class Step:
     @property
     def converged(self) -> bool:
         by_damage = self.control.quantity == "damage"
-        scale = self.control.target - self.system.start.damage + 1e-6 * self.control.target if by_damage else self.system.case.loading.step
+        scale = (
+            self.control.target - self.system.start.damage + 1e-6 * self.control.target
+            if by_damage
+            else self.system.case.loading.step
+        )
         balanced = max(self.force_error, self.damage_error) <= self.tolerance
         return balanced and abs(self._gap) <= self.tolerance * scale and self._meets_supports
 

@@ -16,7 +16,7 @@ from frictionfield.solve.state import ROUNDINGS, Control, State
 from frictionfield.solve.step import Guess, StepFailed, TooFar
 
 FIRST = 2.0**-10
-"""Of the largest step, as are the next two. A short first step finds the slip planes and the stiffness."""
+"""Of the largest step or the elastic range, as are the next two. A short first step finds the slip planes and the stiffness."""
 FINE = 2.0**-5
 """The shortest step that accuracy asks for. A drop in force that it does not resolve is a snap."""
 SHORTEST = 2.0**-12
@@ -40,17 +40,25 @@ class Stepper:
     def _largest(self, phase: int) -> float:
         return self.system.case.loading.step if phase == self.system.loads.main else 1.0
 
+    def _paces(self, phase: int) -> tuple[float, ...]:
+        """`FIRST`, `FINE` and `SHORTEST` as shares of the largest step."""
+        elastic = self.system.displacement_scale / self._largest(phase) if phase == self.system.loads.main else 1.0
+        unit = min(1.0, 2.0 ** math.floor(math.log2(elastic)))
+        return FIRST * unit, FINE * unit, SHORTEST * unit
+
     def advance(self, progress: Progress, phase: int, target: float) -> Iterator[Progress]:
         """Each converged step on the way to the displacement `target`."""
         state = progress.state
         distance = target - state.origin(phase)[1]
-        if abs(distance) <= 1e-7 * self._largest(phase):
+        if abs(distance) <= 1e-4 * self._paces(phase)[0] * self._largest(phase):
             return
         if phase != state.control.phase:
             progress = Progress(state, origin=state.force)
         turning = math.copysign(1, distance) != progress.heading
         if turning:
-            progress = replace(progress, before=None, pace=FIRST, trace=0.0, heading=math.copysign(1, distance))
+            progress = replace(
+                progress, before=None, pace=self._paces(phase)[0], trace=0.0, heading=math.copysign(1, distance)
+            )
         while True:
             goal = Control(phase, "displacement", target, turning, progress.state.control.rounding)
             progress, turning = self._step(progress, goal), False
@@ -60,25 +68,26 @@ class Stepper:
 
     def _step(self, progress: Progress, goal: Control) -> Progress:
         system, start, pace = self.system, progress.state, progress.pace
+        first, fine, shortest = self._paces(goal.phase)
         main = goal.phase == system.loads.main
         tracing_on = main and system.case.loading.snaps == "trace"
         may_follow, failures = tracing_on or progress.trace > 0, progress.failures
         while True:
             softening = progress.before and progress.heading * (start.force - progress.before.force) < 0
-            if may_follow and (progress.trace or pace < 1 / 4 and softening or pace <= FINE):
+            if may_follow and (progress.trace or pace < 1 / 4 and softening or pace <= fine):
                 if traced := tracing.follow(self.newton, progress, goal.target):
                     return traced
                 may_follow = False
             control = self._next(progress, goal, pace)
-            onset = self._onset(progress, control) if self._adaptive and pace > FINE / 2 else None
+            onset = self._onset(progress, control) if self._adaptive and pace > fine / 2 else None
             if onset == start.displacement:
-                pace = FINE / 2
+                pace = fine / 2
                 continue
             control = control if onset is None else replace(control, target=onset)
             guess, allowance = progress.predict(system, control), progress.allowance(system, control)
-            limit = REJECT * allowance if pace > FINE else math.inf
+            limit = REJECT * allowance if pace > fine else math.inf
             try:
-                state = self.newton.solve(start, control, guess, patient=pace <= FINE, force_window=2 * limit)
+                state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=2 * limit)
                 if abs(state.force - guess.force) <= limit:
                     break
             except TooFar:
@@ -86,28 +95,33 @@ class Stepper:
             except StepFailed as failure:
                 failures += 1
                 # There may be nothing to jump to, as when a slope collapses. The path itself still leads on.
-                if main and pace <= FINE and softening and (traced := tracing.follow(self.newton, progress, goal.target)):
+                if (
+                    main
+                    and pace <= fine
+                    and softening
+                    and (traced := tracing.follow(self.newton, progress, goal.target))
+                ):
                     return traced
-                if (failures >= PATIENCE or pace <= SHORTEST) and goal.rounding < ROUNDINGS[-1]:
+                if (failures >= PATIENCE or pace <= shortest) and goal.rounding < ROUNDINGS[-1]:
                     goal, failures = replace(goal, rounding=ROUNDINGS[ROUNDINGS.index(goal.rounding) + 1]), 0
                     pace, self.cuts = progress.pace, self.cuts + 1
                     continue
-                if pace <= SHORTEST:
+                if pace <= shortest:
                     raise ConvergenceError(self._gave_up(progress, goal.phase, str(failure))) from None
             self.cuts += 1
-            pace = max(pace / 4, FINE) if pace > FINE else pace / 8
+            pace = max(pace / 4, fine) if pace > fine else pace / 8
 
         error = abs(state.force - guess.force) / allowance
         snap = self._released(progress, state) if main and (error > REJECT or math.isinf(allowance)) else 0.0
         if snap and tracing_on and (traced := tracing.enter(self.newton, progress, state)):
             return traced
         if onset is not None:
-            pace = FINE / 2
+            pace = fine / 2
         elif not self._adaptive or (progress.before is None and state.damage <= start.damage):
-            pace = 1.0 if pace >= FIRST else 4 * pace
-        elif error > 1 and pace > FINE:
+            pace = 1.0 if pace >= first else 4 * pace
+        elif error > 1 and pace > fine:
             pace /= 2
-        elif error < 0.3 or pace < FINE:
+        elif error < 0.3 or pace < fine:
             pace = min(1.0, pace * (4 if error < 0.04 else 2))
         return progress.then(state, pace=pace, snap=snap, failures=0.9 * failures, before=None if snap else start)
 
@@ -142,7 +156,7 @@ class Stepper:
 
         if not overstressed(control.target) or overstressed(here):
             return None
-        grain = progress.heading * self._largest(control.phase) * FIRST
+        grain = progress.heading * self._largest(control.phase) * self._paces(control.phase)[0]
         first = low = round(here / grain)
         high = math.ceil(control.target / grain)
         while high - low > 1:
@@ -156,7 +170,9 @@ class Stepper:
             return f"no step from {here:.2%} of stage {phase} converged ({cause}). The body may not carry these loads."
         message = f"no step from a displacement of {here:.6g} m converged, however short ({cause})."
         if abs(progress.state.force - progress.origin) < 0.5 * progress.force_range:
-            message += " The force has fallen far: the body may have collapsed under its other loads, such as its weight."
+            message += (
+                " The force has fallen far: the body may have collapsed under its other loads, such as its weight."
+            )
         elif self.system.case.material.residual_friction_angle > 30:
             message += " With so much friction, slip in a wide band can be unstable; see the manual's limits."
         return message

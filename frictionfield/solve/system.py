@@ -97,6 +97,10 @@ class System:
         strength = at["cohesion"] + (stress + weight) * np.tan(np.radians(at["friction_angle"])) + 1e-9 * at["modulus"]
         self.force_scale = self.domain.sum(strength * volumes) / self._size
         """A force typical of the body's strength, which tolerances scale with."""
+        self.displacement_scale = (
+            self.domain.sum(strength / at["modulus"] * volumes) / self.domain.sum(volumes) * self._size
+        )
+        """A displacement typical of the elastic range."""
 
     def check_length(self) -> None:
         """Refuse an L past its bound at any point of the latest trial."""
@@ -217,7 +221,9 @@ class System:
             damage=trial.damage,
             max_damage=self.domain.max(trial.z[:, -1]),
             least_m=-self.domain.max(-seen["m"][seen["g"] < 0.5]),
-            typical_m=float(np.exp(total(np.log(seen["m"][breakable]) * volumes[breakable]) / total(volumes[breakable]))),
+            typical_m=float(
+                np.exp(total(np.log(seen["m"][breakable]) * volumes[breakable]) / total(volumes[breakable]))
+            ),
             potential=potential,
             external_work=start.external_work + work,
             stored_energy=total(seen["stored_energy"] * volumes),

@@ -69,9 +69,9 @@ def taylor_lines(label, simulation, keys, each, size=1e-2):
         yield within(f"{label}: Taylor rate, {name}", rate, low=1.9)
 
 
-def _unloaded_biaxial():
+def _unloaded_biaxial(**extra):
     overrides = TINY | EXACT | {"material.friction_angle": 18, "loading.path": [0.0012, 0.0009], "loading.step": 1.5e-4}
-    return Simulation(load_case("biaxial", overrides))
+    return Simulation(load_case("biaxial", overrides | extra))
 
 
 def _keys(simulation):
@@ -84,7 +84,8 @@ def taylor(full):
     simulation = _unloaded_biaxial()
     yield from taylor_lines("biaxial with unloading", simulation, _keys(simulation), each=full)
 
-    simulation = _unloaded_biaxial()
+    # The dip makes the band start gradually, and the steps must follow that for its place to be definite.
+    simulation = _unloaded_biaxial(solver={"tolerance": 1e-10})
     x, y = fd.SpatialCoordinate(simulation.mesh)
     space, keys = (
         fd.FunctionSpace(simulation.mesh, "CG", 1),
@@ -98,7 +99,7 @@ def taylor(full):
     simulation = Simulation(
         load_case("slope", sized(0.6, 1.5) | EXACT | {"loading.path": [0.12], "loading.step": 0.02})
     )
-    yield from taylor_lines("slope with gravity", simulation, _keys(simulation), each=full, size=1e-3)
+    yield from taylor_lines("slope with gravity", simulation, _keys(simulation), each=full, size=2e-4)
 
     overrides = {"loading.control": "force", "material.friction_angle": 18, "loading.path": [0.0012, 0.001]}
     simulation = Simulation(load_case("simple-shear", sized(0.004, 4) | EXACT | overrides | {"loading.step": 2e-4}))

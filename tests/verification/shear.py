@@ -23,7 +23,12 @@ def weakening(simulation):
 
 
 def weakening_error(cells_per_length, p, flaw=0.995):
-    overrides = {"phase_field.p": p, "loading.path": [0.004], "solver.tolerance": 1e-6, "regions.0.scale.cohesion": flaw}
+    overrides = {
+        "phase_field.p": p,
+        "loading.path": [0.004],
+        "solver.tolerance": 1e-6,
+        "regions.0.scale.cohesion": flaw,
+    }
     slip, stress = weakening(solved("simple-shear", sized(0.002, cells_per_length) | overrides))
     exact = analytic.slip_weakening(np.linspace(1e-4, 1 - 1e-4, 2000), p=p)
     softening = slip > 0.05

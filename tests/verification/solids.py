@@ -65,7 +65,7 @@ def _turned_case(path, grid, turn):
     axes = list("xyz"[:dimension])
     return {
         "phase_field.length": 0.006,
-"solver.tolerance": 1e-7,
+        "solver.tolerance": 1e-7,
         "mesh.file": str(path),
         "loading": {
             "boundary": "top",
