@@ -216,7 +216,7 @@ class PeakBlock(_RunBlock):
 
     def prepare_evaluate_adj(self, inputs: list[Any], weights: list[float], _relevant: Any) -> Variation:
         # The first side starts no later than the second, and from there back they share one sweep.
-        common, zero = self._sides[0][1].parent, self.sweeps.linearised.zero()
+        common, zero = self._sides[0][1].parent or self._sides[0][1], self.sweeps.linearised.zero()
         total = zero
         for share, trail in self._sides:
             total += self.sweeps.backwards(inputs[0], trail, common, replace(zero, force=share * float(weights[0])))

@@ -7,8 +7,8 @@ from typing import Any
 from frictionfield.errors import InputError
 from frictionfield.solve.newton import Newton
 from frictionfield.solve.peak import Bracket
-from frictionfield.solve.state import State
 from frictionfield.solve.progress import Progress
+from frictionfield.solve.state import State
 from frictionfield.solve.stepping import Stepper
 from frictionfield.solve.system import Setup, System
 

@@ -5,6 +5,7 @@ is at its strength. A barrier has neither trouble. It ends near the solution, an
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from frictionfield.solve.assembly import Array
 from frictionfield.solve.stability import least_stable_mode
@@ -40,89 +41,112 @@ def nucleation_seed(step: Step) -> Array | None:
     return np.asarray(np.exp(-((distance / system.case.phase_field.length) ** 2)))
 
 
+class _Barrier:
+    """The term -μ log(d - d_n) at the nodes `inside`: those that are damaged or near their strength."""
+
+    def __init__(self, step: Step, hint: Array, level: float, seed: Array | None) -> None:
+        system, self._step, self.level = step.system, step, level
+        self._floor = step.lower[:, -1]
+        self._breakable = ~system.held[:, -1] & (self._floor < 1 - 1e-6)
+        self._cost = np.where(self._breakable, system.cost, 1)
+        self._push = self._cost * (1 + (0 if seed is None else 300 * seed))
+        self.inside, self._force = np.zeros_like(self._breakable), np.zeros_like(self._cost)
+
+        gap = step.trial.z[:, -1] - self._floor
+        self._size = 1e-30 + self._typical(gap if system.domain.any(gap > 0) else np.minimum(abs(hint[:, -1]), 1e-2))
+        self._overstress = min(max(step.damage_error, 1e-4), 0.1)
+        # At a node with little damage, g responds to changes of d as small as 1 / m.
+        self._reach = step.trial.z[:, -1] + 3 / system.start.typical_m
+
+    def _typical(self, gap: Array) -> float:
+        total = self._step.system.domain.sum
+        return total(gap**2 * self._cost) / (total(gap * self._cost) + 1e-300)
+
+    @property
+    def _gap(self) -> Array:
+        return np.where(self.inside, np.maximum(self._step.trial.z[:, -1] - self._floor, 1e-100), 1)
+
+    def centre(self) -> None:
+        """Set μ for this iteration, and lift the nodes that newly need the barrier off their bound."""
+        step, scale = self._step, np.minimum(self._size, self._reach)
+        self._mu = self.level * scale * self._overstress / 10 * self._push
+        # A gap and a force are comparable when gap = compliance * force.
+        self._compliance = scale / self._overstress / 10 / self._cost
+        z, residual = step.trial.z.copy(), step.trial.residual[:, -1]
+        gap = z[:, -1] - self._floor
+        joining = self._breakable & ~self.inside & ((residual < 0.3 * self._cost) | (gap > 0))
+        if step.system.domain.any(joining):
+            lead, product = gap - self._compliance * np.maximum(residual, 0), self._mu * self._compliance
+            root = np.sqrt(lead**2 + 4 * product)
+            centred = np.where(lead > 0, (root + lead) / 2, 2 * product / (root + abs(lead)))
+            centred = np.clip(centred, 1e-14 * self._floor, np.maximum(gap, (1 - self._floor) / 4))
+            self._force[joining] = (self._mu / centred)[joining]
+            z[joining, -1] = (self._floor + centred)[joining]
+            self.inside |= joining
+            step.move_to(z, step.trial.load)
+
+    def linearised(self) -> tuple[Array, NDArray[np.bool_], Array, Array]:
+        """The residual, the free unknowns, the addition to the Jacobian's diagonal, and the least next z."""
+        step, gap = self._step, self._gap
+        residual, diagonal, least = step.trial.residual.copy(), np.zeros_like(step.lower), step.lower.copy()
+        residual[:, -1] -= self.inside * self._mu / gap
+        diagonal[:, -1] = self.inside * self._force / gap
+        least[:, -1] += self.inside * 0.1 * gap
+        free = step.free(residual)
+        free[:, -1] = self.inside & ~((step.trial.z[:, -1] >= 1) & (residual[:, -1] < 0))
+        self._last_gap = gap
+        return residual, free, diagonal, least
+
+    def follow(self, change: Array, share: float) -> None:
+        """Update the multipliers after z has moved by `share` of `change`."""
+        force, last, gap = self._force, self._last_gap, self._gap
+        force = np.maximum(force + share * (self._mu / last - force - force / last * change[:, -1]), force / 10)
+        self._force = self.inside * np.clip(force, 1e-3 * self._mu / gap, 1e3 * self._mu / gap)
+        self._size = max(self._size, self._typical(gap * self.inside))
+
+    def remove(self) -> None:
+        """Put the nodes that only the barrier holds up back on their bound."""
+        step, z = self._step, self._step.trial.z.copy()
+        resting = self.inside & (self._gap < self._compliance * self._force)
+        z[resting, -1] = self._floor[resting]
+        step.move_to(z, step.trial.load)
+
+
 def approach(step: Step, hint: Array, level: float, depth: float, seed: Array | None) -> None:
     """Bring `step` near a stable solution.
 
     `hint` shows how much d may change. The barrier starts at `level` and is weakened to `depth`, or further.
     It pushes harder on the `seed`, which so acts as a flaw that fades with it.
     """
-    system, domain, lower = step.system, step.system.domain, step.lower
-    breakable = ~system.held[:, -1] & (lower[:, -1] < 1 - 1e-6)
-    cost = np.where(breakable, system.cost, 1)
-    push = cost * (1 + (0 if seed is None else 300 * seed))
-
-    gap = (step.trial.z - lower)[:, -1]
-    sample = gap if domain.sum(gap * cost) > 0 else np.minimum(np.abs(hint[:, -1]), 1e-2)
-    size = domain.sum(sample**2 * cost) / (domain.sum(sample * cost) + 1e-300) + 1e-30
-    overstress = min(max(step.damage_error, 1e-4), 0.1)
-    cuts = 0
-    # At a node with little damage, g responds to changes of d as small as 1 / m.
-    reach = step.trial.z[:, -1] + 3 / system.start.typical_m
-    inside, force = np.zeros_like(breakable), np.zeros_like(gap)
-    mode = np.outer(np.sin(12.9898 * domain.node_ids), np.ones(lower.shape[1]))
-
+    domain, barrier, cuts = step.system.domain, _Barrier(step, hint, level, seed), 0
+    mode: Array = np.outer(np.sin(12.9898 * domain.node_ids), np.ones(step.lower.shape[1]))
     while True:
         step.count_iteration()
-        barrier = level * np.minimum(size, reach) * overstress / 10
-        # A gap and a force are comparable when gap = compliance * force.
-        compliance = np.minimum(size, reach) / overstress / 10 / cost
-        z, residual = step.trial.z.copy(), step.trial.residual[:, -1]
-        gap = (z - lower)[:, -1]
-        joining = breakable & ~inside & ((residual < 0.3 * cost) | (gap > 0))
-        if domain.any(joining):
-            lead = gap - compliance * np.maximum(residual, 0)
-            root = np.sqrt(lead**2 + 4 * barrier * push * compliance)
-            centred = np.where(lead > 0, (root + lead) / 2, 2 * barrier * push * compliance / (root + abs(lead)))
-            gap = np.where(
-                joining, np.clip(centred, 1e-14 * lower[:, -1], np.maximum(gap, (1 - lower[:, -1]) / 4)), gap
-            )
-            force[joining] = (barrier * push / gap)[joining]
-            z[:, -1] = lower[:, -1] + gap
-            inside |= joining
-            step.move_to(z, step.trial.load)
-        gap = np.where(inside, np.maximum(gap, 1e-100), 1)
-
-        residual, diagonal, floor = step.trial.residual.copy(), np.zeros_like(z), lower.copy()
-        residual[:, -1] -= inside * barrier * push / gap
-        diagonal[:, -1] = inside * force / gap
-        floor[:, -1] += inside * 0.1 * gap
-        free = step.free(residual)
-        free[:, -1] = inside & ~((z[:, -1] >= 1) & (residual[:, -1] < 0))
+        barrier.centre()
+        z, (residual, free, diagonal, least) = step.trial.z, barrier.linearised()
         while True:
             direction = step.direction(residual, free, diagonal)
-            mode = sum(v / (domain.max(np.abs(v[:, -1])) + 1e-300) for v in (mode, direction.z))
-            growth, mode = least_stable_mode(step, mode)
-            needed = _convexity_for(growth)
-            if growth * (1 - step.convexity) < 1:
+            start = np.add(*(v / (domain.max(np.abs(v[:, -1])) + 1e-300) for v in (mode, direction.z)))
+            growth, mode = least_stable_mode(step, start)
+            if step.convexity == 1 or growth * (1 - step.convexity) < 1:
                 break
-            step.convexity = max(needed, min(1.0, 1.5 * step.convexity))
+            step.convexity = max(_convexity_for(growth), min(1.0, 1.5 * step.convexity))
 
-        share, left = step.search(direction, residual, floor, diagonal)
-        step.convexity = max(needed, step.convexity / 2)
-        moved = step.amount(step.trial.z - z)
-        clipped = step.amount(z + share * direction.z - step.trial.z) / moved
-        moved /= step.amount(step.trial.z - lower)
-        force = np.maximum(
-            force + share * (barrier * push / gap - force - force / gap * direction.z[:, -1]), force / 10
-        )
-        gap = np.where(inside, np.maximum((step.trial.z - lower)[:, -1], 1e-100), 1)
-        force = inside * np.clip(force, 1e-3 * barrier * push / gap, 1e3 * barrier * push / gap)
-        LOG.debug(
-            "    barrier %.0e, growth %.2f, share %.2g, clipped %.2f, moved %.0e", level, growth, share, clipped, moved
-        )
+        share, left = step.search(direction, residual, least, diagonal)
+        barrier.follow(direction.z, share)
+        step.convexity = max(_convexity_for(growth), step.convexity / 2)
+        clipped = step.amount(z + share * direction.z - step.trial.z) / step.amount(step.trial.z - z)
+        moved = step.amount(step.trial.z - z) / step.amount(step.trial.z - step.lower)
+        LOG.debug("    barrier %.0e, growth %.2f, share %.2g, moved %.0e", barrier.level, growth, share, moved)
 
         if step.easing and share == 1 and abs(left) < 0.3:
             step.ease(0.3 * step.easing if step.easing > 5e-3 else 0.0)
         elif not step.easing and share < 0.3 and step.force_error > 10 * step.tolerance and (cuts := cuts + 1) > 2:
             step.ease(min(0.2, 20 * step.force_error))
             cuts = 0
-        if growth < STABLE and moved < 0.02 * share and level <= depth and not step.easing:
-            z = step.trial.z.copy()
-            resting = inside & (gap < compliance * force)
-            z[resting, -1] = lower[resting, -1]
-            step.move_to(z, step.trial.load)
+        if growth < STABLE and moved < 0.02 * share and barrier.level <= depth and not step.easing:
+            barrier.remove()
             return
         if share == 1 and clipped < 0.5:
-            least = depth if growth < STABLE else max(depth, 3e-3)
-            level = min(level, max(level * float(np.clip(moved, 0.05, 0.3)), least))
-        size = max(size, domain.sum(gap**2 * cost * inside) / (domain.sum(gap * cost * inside) + 1e-300))
+            weakest = depth if growth < STABLE else max(depth, 3e-3)
+            barrier.level = min(barrier.level, max(barrier.level * float(np.clip(moved, 0.05, 0.3)), weakest))

@@ -37,7 +37,8 @@ class Loads:
         self._supported = np.zeros(zero.shape, dtype=bool)
         for support in case.supports:
             nodes = domain.owns(selected_points(domain.grid, support.boundary, support.point))
-            self._supported[np.ix_(nodes, ["xyz".index(axis) for axis in support.fix])] = True
+            for axis in support.fix:
+                self._supported[nodes, "xyz".index(axis)] = True
 
         direction = np.r_[loading.direction, 0] / np.linalg.norm(loading.direction)
         self.pattern: Array = np.outer(

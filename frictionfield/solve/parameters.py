@@ -74,7 +74,7 @@ class ParameterMap:
         pairs = ["xyz"[i] + "xyz"[j] for i, j in symmetric_pairs(domain.dimension)]
         self._stress = points.columns["initial_stress"]
         self._offset[:, self._stress] = [getattr(case.initial_stress, pair) for pair in pairs]
-        self._confined = -np.array([i == j and i in case.loading.confined_axes for i, j in pairs], dtype=float)
+        self._confined = np.array([-1.0 * (pair in [2 * a for a in case.loading.confined_axes]) for pair in pairs])
 
         normals = crack_normals[self.cell_ids]
         cracked = normals.any(axis=1)

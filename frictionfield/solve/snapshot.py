@@ -7,8 +7,8 @@ from typing import Any
 from frictionfield.solve.assembly import Array
 from frictionfield.solve.course import Course
 from frictionfield.solve.peak import Bracket
-from frictionfield.solve.state import Control, State
 from frictionfield.solve.progress import Progress
+from frictionfield.solve.state import Control, State
 from frictionfield.solve.system import Setup
 
 _NODAL, _POINTWISE = ("z",), ("history", "sliding")
@@ -45,7 +45,8 @@ def pack(course: Course) -> Snapshot:
 
 
 def unpack(snapshot: Snapshot, setup: Setup) -> Course:
-    values, arrays = snapshot.values, {**snapshot.nodes, **snapshot.points}
+    values = snapshot.values
+    arrays: dict[str, Any] = {**snapshot.nodes, **snapshot.points}
     states = [
         State(
             **plain | {"control": Control(**plain["control"])},

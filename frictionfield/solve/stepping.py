@@ -16,7 +16,7 @@ from frictionfield.solve.state import ROUNDINGS, Control, State
 from frictionfield.solve.step import Guess, StepFailed, TooFar
 
 FIRST = 2.0**-10
-"""Of the largest step or the elastic range, as are the next two. A short first step finds the slip planes and the stiffness."""
+"""Of the largest step or the elastic range, as are the next two. A short first step finds the planes."""
 FINE = 2.0**-5
 """The shortest step that accuracy asks for. A drop in force that it does not resolve is a snap."""
 SHORTEST = 2.0**-12

@@ -9,9 +9,8 @@ from .lines import CHECKS  # noqa: E402
 
 misses = 0
 for name in names or CHECKS:
-    print(
-        f"\n### {name}\n\n{CHECKS[name].__doc__}\n\n| quantity | reference | ours | limit | met |\n|---|---|---|---|---|"
-    )
+    print(f"\n### {name}\n\n{CHECKS[name].__doc__}\n")
+    print("| quantity | reference | ours | limit | met |\n|---|---|---|---|---|")
     for line in CHECKS[name](full=True):
         print(line, flush=True)
         misses += not line.holds

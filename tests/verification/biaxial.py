@@ -45,7 +45,7 @@ def biaxial(full):
 
 @check
 def force_control(full):
-    """A brittle specimen (G_II = 15 J/m²) under a uniform traction, followed past its peak and through its snap-back."""
+    """A brittle specimen (G_II = 15 J/m²) under a uniform traction, followed past its peak and snap-back."""
     size = sized(0.002, 5, fracture_energy=15) if full else sized(0.004, 3, fracture_energy=15)
     simulation = solved("biaxial", size | {"loading.control": "force", "loading.snaps": "trace"})
     yield from _forces("100 kPa", simulation, 0.003, 0.01)

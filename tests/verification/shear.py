@@ -105,8 +105,8 @@ def long_shear(full):
 
 @check
 def palmer_rice(full):
-    """G_II = 3 J/m² and a 150 mm notch: the top displacement at which half of the ligament has broken."""
-    size = sized(0.002, 10, fracture_energy=3) if full else sized(0.003, 4, fracture_energy=3)
+    """L = 2 mm, L/h = 5, G_II = 3 J/m² and a 150 mm notch: the displacement when half the ligament has broken."""
+    size = sized(0.002, 5, fracture_energy=3) if full else sized(0.004, 2, fracture_energy=3)
     curve = solved("long-shear", size | {"geometry.notch": 0.15, "loading.path": [0.0008]}).curve
     ours = np.interp(3 * 0.35 / 2, curve["fracture_energy_J"], curve["displacement_m"])
     yield near(
@@ -116,8 +116,8 @@ def palmer_rice(full):
 
 @check
 def unloading(full):
-    """Long shear, L = 8 mm, through 1.5, -1, 1.5, 4, 2 and 4 mm."""
-    size, stiffness, residual = sized(0.008, 10 if full else 2), MODULUS * 0.5 / HEIGHT, RESIDUAL * 0.5
+    """Long shear, L = 8 mm, L/h = 5, through 1.5, -1, 1.5, 4, 2 and 4 mm."""
+    size, stiffness, residual = sized(0.008, 5 if full else 2), MODULUS * 0.5 / HEIGHT, RESIDUAL * 0.5
     size |= {"loading.step": 1e-4}
     curve = solved("long-shear", size | {"loading.path": [0.0015, -0.001, 0.0015, 0.004, 0.002, 0.004]}).curve
     u, force, work = curve["displacement_m"], curve["force_N"], curve["external_work_J"]

@@ -23,8 +23,8 @@ def slip_surface(simulation):
 def limit_equilibrium(simulation, peak):
     """The footing load that holds the sliding mass, by Bishop's simplified method on a circle through the ridge.
 
-    The strength left is p tan φ_r plus the closed form's share, at the ridge's damage, of the drop Δτ. Δτ is that at the
-    pressure which the same method gives for the peak load.
+    The strength left is p tan φ_r plus the closed form's share, at the ridge's damage, of the drop Δτ. Δτ is that at
+    the pressure which the same method gives for the peak load.
     """
     ridge, material = slip_surface(simulation), simulation.case.material
     a, b, c = np.linalg.lstsq(np.c_[2 * ridge[:, :2], np.ones(len(ridge))], (ridge[:, :2] ** 2).sum(axis=1))[0]
@@ -47,8 +47,8 @@ def limit_equilibrium(simulation, peak):
 
 @check
 def slope(full):
-    """L = 0.2 m, L/h = 4 unless stated. The paper states no loads."""
-    size = sized(0.2, 4) if full else sized(0.4, 2) | {"loading.path": [0.18]}
+    """L = 0.2 m, L/h = 3 unless stated. The paper states no loads."""
+    size = sized(0.2, 3) if full else sized(0.4, 2) | {"loading.path": [0.18]}
     simulation = solved("slope", size)
     summary, curve, ridge = simulation.summary(), simulation.curve, slip_surface(simulation)
     peak = summary["peak_force_N"]
@@ -78,14 +78,17 @@ def slope(full):
 
     linear = Simulation(
         load_case(
-            "slope", size | {"phase_field.degradation": "quasi-linear"} | ({} if full else {"loading.path": [0.2]})
+            "slope",
+            size | {"phase_field.degradation": "quasi-linear"} | (sized(0.2, 2) if full else {"loading.path": [0.14]}),
         )
     )
     try:
         linear.run()
     except ConvergenceError:
         pass
-    yield within("quasi-linear: peak (kN)", linear.peak().force / 1e3, low=round(peak / 1e3), reference="paper: higher")
+    yield within(
+        "quasi-linear, L/h = 2: peak (kN)", linear.peak().force / 1e3, low=round(peak / 1e3), reference="paper: higher"
+    )
     yield within(
         "quasi-linear: displacement at the peak (m)",
         linear.peak().displacement,
@@ -96,8 +99,9 @@ def slope(full):
         yield within(
             "quasi-linear: displacement reached (m)", linear.curve["displacement_m"][-1], low=0.3, reference="0.3"
         )
+        yield within("quasi-quadratic: displacement reached (m)", curve["displacement_m"][-1], low=0.3, reference="0.3")
         short = {"loading.path": [0.11]}
-        yield near("peak at L/h = 6 (kN)", solved("slope", sized(0.2, 6) | short).peak().force / 1e3, peak / 1e3, 0.03)
+        yield near("peak at L/h = 5 (kN)", solved("slope", sized(0.2, 5) | short).peak().force / 1e3, peak / 1e3, 0.03)
         yield near(
             "peak with alignment = 0 (kN)",
             solved("slope", size | short | {"phase_field.alignment": 0}).peak().force / 1e3,

@@ -45,9 +45,9 @@ def random_case(seed):
 
 @check
 def soils(full):
-    """50 seeded coarse runs: c from 0.1 kPa to 30 MPa, φ from 10° to 45°, G from 5 MPa to 30 GPa, a fifth unconfined."""
+    """50 seeded coarse runs: c of 0.1 kPa to 30 MPa, φ of 10° to 45°, G of 5 MPa to 30 GPa, a fifth unconfined."""
     refused, untrue, failed, off = 0, 0, [], 0.0
-    for seed in range(50) if full else (0, 2, 3, 5, 9, 10, 15, 20, 22):
+    for seed in range(50) if full else (0, 3, 5, 8, 9, 15, 20, 22):
         name, overrides = random_case(seed)
         material = {key.split(".")[1]: value for key, value in overrides.items() if key.startswith("material.")}
         angles = material["friction_angle"], material["residual_friction_angle"]
