@@ -1,4 +1,6 @@
-"""The paper's scheme as a plain Firedrake script: the yardstick for speed. Usage: baseline.py long-shear|slope
+"""The paper's scheme as a plain Firedrake script: the yardstick for speed.
+
+Usage: baseline.py long-shear|slope DISPLACEMENT
 
 Solvers are built once, steps are fixed, and staggered passes run until d stops changing. Only the mesh and the notch
 come from frictionfield, so that both codes solve the same problem. Prints its results as JSON.
@@ -7,7 +9,7 @@ come from frictionfield, so that both codes solve the same problem. Prints its r
 import json
 import sys
 
-name = sys.argv.pop()
+end, name = float(sys.argv.pop()), sys.argv.pop()
 
 import firedrake as fd  # noqa: E402
 import numpy as np  # noqa: E402
@@ -85,7 +87,7 @@ origin = u.dat.data_ro[driven, axis][0]
 displacement_solver = solver(balance, u, [*supports, held(axis, driven, load)], NEWTON)
 damage_solver, one = solver(phase, d, [], BOUNDED), fd.Function(D).assign(1)
 step, forces, factorisations, notch = 0.004 if slope else 2e-5, [0.0], 0, fd.assemble(crack)
-for count in range(1, round(case.loading.path[0] / step) + 1):
+for count in range(1, max(1, round(end / step)) + 1):
     follow_stress()
     d_n.assign(d)
     load.assign(origin + sign * count * step)

@@ -8,10 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from frictionfield import Simulation, load_case, plot
-from frictionfield.adjoint.calibration import calibrate
+from frictionfield import Experiment, Simulation, calibrate, load_case, plot
 from frictionfield.drawing.inverse import fit
-from frictionfield.io.experiments import Experiment
 
 quick, arguments = "--quick" in sys.argv, [word for word in sys.argv[1:] if word != "--quick"]
 folder = Path(arguments[0] if arguments else "output/calibration")

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from frictionfield import load_case, plot
-from frictionfield.adjoint.sensitivity import sensitivity
+from frictionfield import load_case, plot, sensitivity
 
 quick, arguments = "--quick" in sys.argv, [word for word in sys.argv[1:] if word != "--quick"]
 folder = Path(arguments[0] if arguments else "output/fracture_energy")

@@ -6,8 +6,7 @@ Usage: python demos/sensitivities.py [FOLDER] [--quick]
 import sys
 from pathlib import Path
 
-from frictionfield import load_case, plot
-from frictionfield.adjoint.sensitivity import sensitivity
+from frictionfield import load_case, plot, sensitivity
 from frictionfield.drawing.inverse import elasticities
 
 quick, arguments = "--quick" in sys.argv, [word for word in sys.argv[1:] if word != "--quick"]

@@ -10,14 +10,38 @@ from frictionfield._version import __version__
 from frictionfield.errors import ConvergenceError, InputError
 
 if TYPE_CHECKING:
+    from frictionfield.adjoint.calibration import calibrate
+    from frictionfield.adjoint.sensitivity import sensitivity
     from frictionfield.io.case_file import load_case
+    from frictionfield.io.experiments import Experiment, read_experiments
     from frictionfield.problem.case import Case
     from frictionfield.runner import run
     from frictionfield.simulation import Simulation
 
-__all__ = ["Case", "ConvergenceError", "InputError", "Simulation", "__version__", "load_case", "run"]
+__all__ = [
+    "Case",
+    "ConvergenceError",
+    "Experiment",
+    "InputError",
+    "Simulation",
+    "__version__",
+    "calibrate",
+    "load_case",
+    "read_experiments",
+    "run",
+    "sensitivity",
+]
 
-_HOMES = {"Case": "problem.case", "Simulation": "simulation", "load_case": "io.case_file", "run": "runner"}
+_HOMES = {
+    "Case": "problem.case",
+    "Experiment": "io.experiments",
+    "Simulation": "simulation",
+    "calibrate": "adjoint.calibration",
+    "load_case": "io.case_file",
+    "read_experiments": "io.experiments",
+    "run": "runner",
+    "sensitivity": "adjoint.sensitivity",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pyadjoint import annotate_tape, stop_annotating
 
 from frictionfield.adjoint.linearised import Linearised
-from frictionfield.adjoint.recorder import Recorder
+from frictionfield.adjoint.recorder import Recorder, ScalarParameter
 from frictionfield.errors import InputError
 from frictionfield.io.meshes import load_grid
 from frictionfield.model.degradation import Degradation, rational
@@ -78,7 +78,7 @@ class Simulation:
             """The Firedrake mesh."""
             scalars = fd.FunctionSpace(self.mesh, "R", 0)
             self.parameters: dict[str, Any] = {
-                key: fd.Function(scalars, val=value, name=key) for key, value in case_values(case).items()
+                key: ScalarParameter(scalars, val=value, name=key) for key, value in case_values(case).items()
             }
             """The `material` keys and `pressure`, as Functions on the "R" space: the controls for pyadjoint.
 

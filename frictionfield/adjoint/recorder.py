@@ -13,6 +13,16 @@ from frictionfield.solve.course import Course, Driver
 from frictionfield.solve.peak import Summit
 
 
+class ScalarParameter(fd.Function):  # type: ignore[misc]
+    """A Function on the "R" space whose gradient is the plain derivative.
+
+    Firedrake's default would divide that by the body's volume, and mislead both readers and SciPy's line searches.
+    """
+
+    def _ad_convert_riesz(self, value: fd.Cofunction, riesz_map: Any = None) -> fd.Function:
+        return super()._ad_convert_riesz(value, riesz_map or "l2")
+
+
 class Recorder:
     """Steps are recorded even while annotation is paused, since the later ones depend on them. Results are not."""
 

@@ -35,7 +35,7 @@ def intermediate_axis(stress: Expr, axis: Expr) -> Expr:
     """The intermediate principal direction, pointing along `axis`. Where two stresses tie, the one nearest `axis`."""
     eye = Identity(3)
     deviator = stress - tr(stress) / 3 * eye
-    s = deviator / sqrt(inner(deviator, deviator) + 1e-60)
+    s = deviator / sqrt(inner(deviator, deviator) + (1e-10 * tr(stress)) ** 2 + 1e-40)
     # Moving the stress along `axis` slightly towards the mean makes it the intermediate one in a tie.
     s = s - 1e-3 * dot(axis, s * axis) * (outer(axis, axis) - eye / 3) + 1e-6 * (outer(_SKEW, _SKEW) - eye / 3)
     j2 = inner(s, s) / 2

@@ -62,10 +62,13 @@ class Loads:
         return np.array(fd.assemble(fd.dot(applied, v) * domain.surface(boundary)).dat.data_ro)
 
     def held(self, phase: int) -> NDArray[np.bool_]:
-        """The displacements that are prescribed. The main loading takes over from a support in its own direction."""
-        if phase < self.main:
-            return self._supported
-        return self._supported & ~self._driven if self.force_controlled else self._supported | self._driven
+        """The displacements that are prescribed. The main loading takes over from a support in its own direction.
+
+        It leaves its boundary alone during stages, and otherwise holds it from the start.
+        """
+        if self.force_controlled:
+            return self._supported & ~self._driven if phase == self.main else self._supported
+        return self._supported | self._driven if self.main in (1, phase) else self._supported
 
     def displaces(self, phase: int) -> bool:
         return phase == self.main and not self.force_controlled

@@ -76,18 +76,14 @@ def slope(full):
     )
     yield within("energy error", abs(summary["energy_error"]), high=0.01)
 
-    linear = Simulation(
-        load_case(
-            "slope",
-            size | {"phase_field.degradation": "quasi-linear"} | (sized(0.2, 2) if full else {"loading.path": [0.14]}),
-        )
-    )
+    other = {"phase_field.degradation": "quasi-linear"} | (sized(0.2, 2) if full else {"loading.path": [0.14]})
+    linear = Simulation(load_case("slope", size | other))
     try:
         linear.run()
     except ConvergenceError:
         pass
     yield within(
-        "quasi-linear, L/h = 2: peak (kN)", linear.peak().force / 1e3, low=round(peak / 1e3), reference="paper: higher"
+        "quasi-linear, L/h = 2: peak (kN)", linear.peak().force / 1e3, round(peak / 1e3), None, "paper: higher"
     )
     yield within(
         "quasi-linear: displacement at the peak (m)",
