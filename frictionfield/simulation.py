@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pyadjoint import annotate_tape, stop_annotating
 
 from frictionfield.adjoint.linearised import Linearised
-from frictionfield.adjoint.recorder import Recorder, ScalarParameter
+from frictionfield.adjoint.recorder import Recorder, scalar_parameter
 from frictionfield.errors import InputError
 from frictionfield.io.meshes import load_grid
 from frictionfield.model.degradation import Degradation, rational
@@ -76,9 +76,8 @@ class Simulation:
             self._linearised = Linearised(self._system, self._driver.newton.linear)
             self.mesh = self._system.domain.mesh
             """The Firedrake mesh."""
-            scalars = fd.FunctionSpace(self.mesh, "R", 0)
             self.parameters: dict[str, Any] = {
-                key: ScalarParameter(scalars, val=value, name=key) for key, value in case_values(case).items()
+                key: scalar_parameter(self.mesh, key, value) for key, value in case_values(case).items()
             }
             """The `material` keys and `pressure`, as Functions on the "R" space: the controls for pyadjoint.
 

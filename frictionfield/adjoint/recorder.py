@@ -13,14 +13,15 @@ from frictionfield.solve.course import Course, Driver
 from frictionfield.solve.peak import Summit
 
 
-class ScalarParameter(fd.Function):  # type: ignore[misc]
+def scalar_parameter(mesh: fd.MeshGeometry, name: str, value: float) -> fd.Function:
     """A Function on the "R" space whose gradient is the plain derivative.
 
     Firedrake's default would divide that by the body's volume, and mislead both readers and SciPy's line searches.
+    It is no subclass, because a ReducedFunctional takes only values of its control's very type.
     """
-
-    def _ad_convert_riesz(self, value: fd.Cofunction, riesz_map: Any = None) -> fd.Function:
-        return super()._ad_convert_riesz(value, riesz_map or "l2")
+    function = fd.Function(fd.FunctionSpace(mesh, "R", 0), val=value, name=name)
+    function._ad_convert_riesz = lambda dual, riesz_map=None: dual.riesz_representation(riesz_map or "l2")
+    return function
 
 
 class Recorder:

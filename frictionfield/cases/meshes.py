@@ -9,8 +9,14 @@ from frictionfield.cases.blocks import Spacing, block, edges, graded, numbering,
 from frictionfield.problem.case import Case
 from frictionfield.problem.grid import Grid
 
-CORE_REFINEMENT = 5
-"""The damage profile ends in a cusp. The row at its centre is h² / (this × L) thick, for the last of the softening."""
+
+def _core_refinement(case: Case) -> float:
+    """How many times thinner than h the row on a band's centre is.
+
+    The damage profile ends in a cusp, and this row resolves the last of the softening. For the curve to converge at
+    first order it must shrink as h², but where slip varies along the band so thin a row is hard on the solver.
+    """
+    return max(5 * case.mesh.cells_per_length, 2) if case.geometry.kind == "simple-shear" else 16
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ def _sizes(case: Case) -> tuple[float, float, float]:
 def _band_rows(case: Case, reach: float) -> tuple[Spacing, Spacing]:
     """Rows from a band's centre to its edge, and on to `reach`. The first is half of the row on the centre line."""
     _, height, h = _sizes(case)
-    core = min(h, reach) / max(CORE_REFINEMENT * case.mesh.cells_per_length, 2)
+    core = min(h, reach) / _core_refinement(case)
     width = min(band_half_width(case), reach)
     band = Spacing(((1, core / 2),)) + graded(width - core / 2, 1.6 * core, h, growth=1.6)
     return band, graded(reach - band.length, 1.4 * h, max(height / 12, h), growth=1.4)

@@ -19,7 +19,7 @@ from frictionfield.solve.quadrature import SCALAR, SYMMETRIC, VECTOR, PointField
 HOURGLASS_SHARE = 0.1
 """The hourglass stiffness of a damaged cell is this much of g G, so that a band can slip through it at any angle.
 
-An intact cell keeps G. Normal to its plane, a closed cell keeps 3 G tan²φ_r, or friction would make cells zigzag."""
+An intact cell keeps G. Normal to its plane, a closed cell keeps 15 G tan²φ_r, or friction would make cells zigzag."""
 
 HISTORY = dict(normal=VECTOR, pressure=SCALAR, frozen=SCALAR, slip=VECTOR, memory=VECTOR)
 PARAMETERS = dict.fromkeys(
@@ -120,7 +120,7 @@ class Equations:
         share = g * (HOURGLASS_SHARE + (1 - HOURGLASS_SHARE) * g)
         pressure = fd.max_value(at.pressure, 0)
         closed = pressure / (pressure + 0.03 * at.cohesion + 1e-12 * material.shear_modulus)
-        friction = 3 * closed * (1 - g) * fd.tan(at.residual_friction_angle * (np.pi / 180)) ** 2
+        friction = 15 * closed * (1 - g) * fd.tan(at.residual_friction_angle * (np.pi / 180)) ** 2
         stress = material.shear_modulus * friction * fd.outer(at.normal, fd.dot(at.normal, gradient))
         if self.domain.dimension == 2:
             stress += share * material.shear_modulus * gradient
