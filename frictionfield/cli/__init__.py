@@ -1,6 +1,7 @@
 """The command line. A module here that defines `HELP`, `configure(parser)` and `execute(args)` is a command."""
 
 import argparse
+import gc
 import os
 import pkgutil
 import sys
@@ -84,6 +85,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     arguments = sys.argv[1:] if argv is None else list(argv)
+    gc.set_threshold(100_000)  # Importing Firedrake makes millions of objects, and none is garbage.
     del sys.argv[1:]  # PETSc would take our options for its own, and warn that they were not used.
     with ExitStack() as stack:
         if rank():
@@ -93,6 +95,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         elif hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")
         status = _dispatch(arguments)
+    if argv is None:
+        gc.freeze()  # Firedrake collects garbage several times over as the process exits.
     if status and rank() and _world() is None:
         time.sleep(2)  # mpiexec ends the job when any rank fails: let rank 0 say why first.
     return status
