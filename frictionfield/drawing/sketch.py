@@ -119,7 +119,7 @@ class _Sketch:
                 name = "Roller"
             shape = shapes[name] = shapes[name] if name in shapes else next(others)
             inward = np.where(normals.any(axis=1, keepdims=True), -normals, np.eye(len(axes))[1])
-            face = "0.15" if name == "Fixed" else "white"
+            face = {"Fixed": "0.15", "Roller": "white"}.get(name, "0.5")  # Grey shows where it lies on a roller.
             self.mark(name, (places, normals), inward, shape, 0, facecolor=face, edgecolor="0.15")
             upright = _symbol((shape + [2, 0]) @ [[0, 1], [-1, 0]])
             self.key[name] = Line2D([], [], marker=upright, ms=4.5, color="0.15", mfc=face, mew=0.5, linestyle="")
