@@ -28,7 +28,11 @@ def strip(**material):
 
 @cache
 def synthetic(*path, rows=None):
-    curve = Simulation(load_case("simple-shear", ROUGH | {"loading.path": list(path)})).run().curve
+    curve = (
+        Simulation(load_case("simple-shear", ROUGH | {"loading.path": list(path), "solver.tolerance": 1e-8}))
+        .run()
+        .curve
+    )
     u, force = curve["displacement_m"], curve["force_N"]
     if rows:
         u, force = (even := np.linspace(0, u[-1], rows)), np.interp(even, u, force)

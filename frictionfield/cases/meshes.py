@@ -14,9 +14,11 @@ def _core_refinement(case: Case) -> float:
     """How many times thinner than h the row on a band's centre is.
 
     The damage profile ends in a cusp, and this row resolves the last of the softening. For the curve to converge at
-    first order it must shrink as h², but where slip varies along the band so thin a row is hard on the solver.
+    first order it must shrink as h², but where slip varies along the band a row much under L / 80 stalls the solver.
     """
-    return max(5 * case.mesh.cells_per_length, 2) if case.geometry.kind == "simple-shear" else 16
+    if case.geometry.kind == "simple-shear":
+        return max(5 * case.mesh.cells_per_length, 2)
+    return float(np.clip(80 / case.mesh.cells_per_length, 4, 16))
 
 
 @dataclass(frozen=True)
