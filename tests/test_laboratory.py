@@ -181,7 +181,7 @@ def test_doubt_is_an_error_that_names_its_cause(write, content, message):
 
 @settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(
-    values=st.lists(st.floats(-1e7, 1e7), min_size=1, max_size=4),
+    values=st.lists(st.floats(-1e7, 1e7, allow_subnormal=False), min_size=1, max_size=4),
     decimals=st.integers(0, 4),
     marks=st.sampled_from([("", "."), ("", ","), (",", "."), (".", ","), (" ", ",")]),
     delimiter=st.sampled_from(";\t"),

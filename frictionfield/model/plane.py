@@ -37,7 +37,8 @@ def intermediate_axis(stress: Expr, axis: Expr) -> Expr:
     deviator = stress - tr(stress) / 3 * eye
     s = deviator / sqrt(inner(deviator, deviator) + (1e-10 * tr(stress)) ** 2 + 1e-40)
     # Moving the stress along `axis` slightly towards the mean makes it the intermediate one in a tie.
-    s = s - 1e-3 * dot(axis, s * axis) * (outer(axis, axis) - eye / 3) + 1e-6 * (outer(_SKEW, _SKEW) - eye / 3)
+    s = s - 1e-3 * dot(axis, s * axis) * (outer(axis, axis) - eye / 3)
+    s = s + 1e-6 * (outer(_SKEW, _SKEW) - outer(_OTHER_SKEW, _OTHER_SKEW))
     j2 = inner(s, s) / 2
     lode = acos(max_value(-1 + 1e-15, min_value(1 - 1e-15, det(s) / 2 * (3 / j2) ** 1.5))) / 3
     middle = 2 * sqrt(j2 / 3) * cos(lode - 2 * np.pi / 3)

@@ -80,7 +80,8 @@ def _next_share(left: _Side, right: _Side) -> float | None:
     if not a > rise > b:
         return None if max(a, -b, abs(rise)) < ACCURACY * left.height else 1 / 2 if a > rise else 1 / 4
     crossing = (rise - b) / (a - b)
-    if a * crossing - max(rise, 0) < ACCURACY * left.height:
+    # The tangents bound a concave curve. This one has small kinks, so the higher side must be nearly level as well.
+    if max(a * crossing - max(rise, 0), (-b if rise > 0 else a) / 4) < ACCURACY * left.height:
         return None
     t = np.linspace(0, 1, 65)
     cubic = rise * t**2 * (3 - 2 * t) + a * t * (1 - t) ** 2 - b * t**2 * (1 - t)
@@ -98,7 +99,7 @@ def locate(newton: Newton, bracket: Bracket) -> Summit:
             start, left, right = top, middle, _side(newton, top, after)
         else:
             start, left, right = before, _Side(before, before, abs(before.force), np.inf), middle
-        for _ in range(12):
+        for _ in range(16):
             unknown = np.isinf(left.slope) and start is before and top is not before
             share = 1 / 2 if unknown else _next_share(left, right)
             if share is None:

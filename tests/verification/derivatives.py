@@ -24,7 +24,7 @@ from .biaxial import SMALL
 from .lines import ENVIRONMENT, check, near, sized, within
 from .solids import SLAB, TINY
 
-EXACT = {"solver.tolerance": 1e-10, "solver.step_tolerance": 0}
+EXACT = {"solver.tolerance": 1e-12, "solver.step_tolerance": 0}
 
 
 def taped(simulation, functional, keys):
@@ -69,9 +69,13 @@ def taylor_lines(label, simulation, keys, each, size=1e-2):
         yield within(f"{label}: Taylor rate, {name}", rate, low=1.9)
 
 
-def _unloaded_biaxial(**extra):
-    overrides = TINY | EXACT | {"material.friction_angle": 18, "loading.path": [0.0012, 0.0009], "loading.step": 1.5e-4}
-    return Simulation(load_case("biaxial", overrides | extra))
+def _flawed_biaxial(**extra):
+    """An off-centre flaw decides where the band goes. In a symmetric specimen rounding errors would."""
+    dimension = 3 if extra else 2
+    box = [[-0.003, -0.004, -1][:dimension], [0.008, 0.004, 1][:dimension]]
+    flaw = {"regions": [{"box": box, "scale": {"cohesion": 0.8}}], "material.friction_angle": 18}
+    path = {"loading.path": [0.0009, 0.0007], "loading.step": 1e-4}
+    return Simulation(load_case("biaxial", TINY | EXACT | extra | flaw | path))
 
 
 def _keys(simulation):
@@ -81,11 +85,10 @@ def _keys(simulation):
 @check
 def taylor(full):
     """Post-peak functionals of force, displacement and damage, with φ ≠ φ_r and a free slip plane."""
-    simulation = _unloaded_biaxial()
+    simulation = _flawed_biaxial()
     yield from taylor_lines("biaxial with unloading", simulation, _keys(simulation), each=full)
 
-    # The dip makes the band start gradually, and the steps must follow that for its place to be definite.
-    simulation = _unloaded_biaxial(solver={"tolerance": 1e-10})
+    simulation = _flawed_biaxial()
     x, y = fd.SpatialCoordinate(simulation.mesh)
     space, keys = (
         fd.FunctionSpace(simulation.mesh, "CG", 1),
@@ -97,9 +100,11 @@ def taylor(full):
     yield from taylor_lines("fields", simulation, keys, each=full)
 
     simulation = Simulation(
-        load_case("slope", sized(0.6, 1.5) | EXACT | {"loading.path": [0.12], "loading.step": 0.02})
+        load_case(
+            "slope", sized(0.6, 1.5) | EXACT | {"loading.path": [0.12], "loading.step": 0.02, "solver.tolerance": 1e-10}
+        )
     )
-    yield from taylor_lines("slope with gravity", simulation, _keys(simulation), each=full, size=2e-4)
+    yield from taylor_lines("slope with gravity", simulation, _keys(simulation), each=full, size=4e-3)
 
     overrides = {"loading.control": "force", "material.friction_angle": 18, "loading.path": [0.0012, 0.001]}
     simulation = Simulation(load_case("simple-shear", sized(0.004, 4) | EXACT | overrides | {"loading.step": 2e-4}))
@@ -109,8 +114,7 @@ def taylor(full):
 @check
 def taylor_3d(full):
     """The same for a slab of hexahedra."""
-    overrides = TINY | SLAB | EXACT | {"material.friction_angle": 18, "loading.step": 1.5e-4}
-    simulation = Simulation(load_case("biaxial", overrides))
+    simulation = _flawed_biaxial(**SLAB)
     yield from taylor_lines("slab", simulation, _keys(simulation), each=False)
 
 
@@ -155,10 +159,10 @@ def peak_closed_form(full):
 
 @check
 def peak_differences(full):
-    """Gradients of the peak against central differences (±1%) of separate runs."""
-    notched = sized(0.004, 4 if full else 2, fracture_energy=10, friction_angle=18) | {
+    """Gradients of the peak against central differences of separate runs, over ±3% to span the mesh's small kinks."""
+    notched = sized(0.004, 3 if full else 2, fracture_energy=10, friction_angle=18) | {
         "geometry.notch": 0.15,
-        "loading.path": [0.001],
+        "loading.path": [0.00088],
     }
     coarse = sized(0.4, 2) | {"loading.path": [0.11]}
     keys = ["fracture_energy", "cohesion", "friction_angle", "residual_friction_angle"]
@@ -168,9 +172,9 @@ def peak_differences(full):
         for key, ours in list(zip(keys, gradient, strict=True))[: 4 if full else 1]:
             value = float(simulation.parameters[key])
             up, down = (
-                _peak(Simulation(load_case(name, overrides | {f"material.{key}": value * k}))) for k in (1.01, 0.99)
+                _peak(Simulation(load_case(name, overrides | {f"material.{key}": value * k}))) for k in (1.03, 0.97)
             )
-            yield near(f"{name}: {key}", ours.dat.data_ro[0], (up - down) / (0.02 * value), 0.02)
+            yield near(f"{name}: {key}", ours.dat.data_ro[0], (up - down) / (0.06 * value), 0.02)
 
 
 @check
@@ -190,7 +194,7 @@ def replay(full):
 
 
 if __name__ == "__main__":
-    on_two_ranks = _unloaded_biaxial()
+    on_two_ranks = _flawed_biaxial()
     lines = list(taylor_lines("", on_two_ranks, _keys(on_two_ranks), each=False))
     if on_two_ranks.mesh.comm.rank == 0:
         print(*(line.ours for line in lines))

@@ -94,7 +94,7 @@ def long_shear(full):
     yield near("final force (kN); paper: 20", summary["final_force_N"] / 1e3, RESIDUAL * 0.5e-3, 0.01)
     yield near("area above the residual (J); paper: within 0.03%", area_above_residual(run(length)), 14.7, 0.02)
     yield within("energy error", abs(summary["energy_error"]), high=0.01)
-    yield within("warnings", len(summary["warnings"]), high=0)
+    yield within(": ".join(["warnings", *summary["warnings"]]), len(summary["warnings"]), high=0)
     for other in (0.004, 0.008) if full else (0.008,):
         yield within(
             f"gap to the curve for L = {1e3 * other:g} mm, over the peak", curve_gap(run(length), run(other)), high=0.02

@@ -48,7 +48,7 @@ def limit_equilibrium(simulation, peak):
 @check
 def slope(full):
     """L = 0.2 m, L/h = 3 unless stated. The paper states no loads."""
-    size = sized(0.2, 3) if full else sized(0.4, 2) | {"loading.path": [0.18]}
+    size = sized(0.2, 3) if full else sized(0.4, 3)
     simulation = solved("slope", size)
     summary, curve, ridge = simulation.summary(), simulation.curve, slip_surface(simulation)
     peak = summary["peak_force_N"]
