@@ -63,8 +63,9 @@ def slope() -> None:
 
 def paper_resolution(name: str, *settings: str) -> None:
     run = ours(name, *settings, ranks=2)
-    table("two ranks", "cells", "seconds", "factorisations")
-    row(" ".join((name, *settings)), run["cells"], round(run["seconds"]), run["factorisations"])
+    table("two ranks", "cells", "seconds", "factorisations", "warnings")
+    cost = run["cells"], round(run["seconds"]), run["factorisations"]
+    row(" ".join((name, *settings)), *cost, "; ".join(run["warnings"]))
 
 
 def scaling() -> None:

@@ -18,6 +18,9 @@ def _core_refinement(case: Case) -> float:
     """
     if case.geometry.kind == "simple-shear":
         return max(5 * case.mesh.cells_per_length, 2)
+    # A free slip plane is never quite along the rows, and the thinner the row, the more pressure that builds in it.
+    if case.geometry.kind == "biaxial":
+        return float(np.clip(20 / case.mesh.cells_per_length, 1, 16))
     return float(np.clip(80 / case.mesh.cells_per_length, 4, 16))
 
 

@@ -43,7 +43,7 @@ def follow(newton: Newton, progress: Progress, target: float) -> Progress | None
 def enter(newton: Newton, progress: Progress, jump: State) -> Progress | None:
     """The first step along the path that a jump has skipped, or None if it cannot be found."""
     start = progress.state
-    for share in (1 / 32, 1 / 256):
+    for share in (1 / 32, 1 / 256, 1 / 2048):
         trace = quantised(share * (jump.damage - start.damage))
         control = replace(jump.control, quantity="damage", target=start.damage + trace)
         try:

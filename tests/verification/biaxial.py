@@ -30,8 +30,8 @@ def _forces(label, simulation, peak_share, residual_share):
 
 @check
 def biaxial(full):
-    """The aligned mesh, L = 2 mm, L/h = 10."""
-    size = sized(0.002, 10) if full else sized(0.004, 3) | SMALL
+    """The aligned mesh, L = 2 mm, L/h = 5."""
+    size = sized(0.002, 5) if full else sized(0.004, 3) | SMALL
     for pressure in (5e4, 1e5, 2e5) if full else (5e4, 2e5):
         yield from _forces(
             f"{pressure / 1e3:g} kPa", solved("biaxial", size | {"loading.pressure": pressure}), 0.003, 0.01
