@@ -44,12 +44,10 @@ def biaxial(full):
 
 
 @check
-def force_control(full):
-    """A brittle specimen (G_II = 15 J/m²) under a uniform traction, followed past its peak and snap-back."""
+def brittle_biaxial(full):
+    """G_II = 15 J/m², followed from the corner at its peak through its snap-back."""
     size = sized(0.002, 5, fracture_energy=15) if full else sized(0.004, 3, fracture_energy=15)
-    # The loaded end must not break: under a uniform traction its corner would slide off first.
-    size |= {"regions.1": {"box": [[-1, 0.068], [1, 1]], "elastic": True}}
-    simulation = solved("biaxial", size | {"loading.control": "force", "loading.snaps": "trace"})
+    simulation = solved("biaxial", size | {"loading.snaps": "trace", "loading.path": [0.003]})
     yield from _forces("100 kPa", simulation, 0.003, 0.01)
     yield within("steps that go back", np.sum(np.diff(simulation.curve["displacement_m"]) < 0), low=3)
     yield within("energy error", abs(simulation.summary()["energy_error"]), high=0.01)

@@ -63,6 +63,20 @@ def snap_back(full):
     yield near("force after the snap (N)", jumped["final_force_N"], RESIDUAL * 0.01, 0.001)
 
 
+@check
+def force_control(full):
+    """Simple shear under a traction, past its peak and through a snap-back (G_II = 10 J/m²), at equal damage."""
+    simulation = solved(
+        "simple-shear", sized(0.002, 20, fracture_energy=10) | {"loading.control": "force", "loading.snaps": "trace"}
+    )
+    curve = simulation.curve
+    on = (curve["max_damage"] > 0.01) & (curve["max_damage"] < 0.99)
+    error = np.abs(weakening(simulation)[1][on] - analytic.slip_weakening(curve["max_damage"][on])[1])
+    yield within("error in τ, over Δτ", error.max(), high=0.02)
+    yield within("steps that go back", np.sum(np.diff(curve["displacement_m"]) < 0), low=3)
+    yield near("final force (N)", curve["force_N"][-1], RESIDUAL * 0.01, 0.01)
+
+
 def _fold(simulation):
     u = simulation.curve["displacement_m"]
     return u[np.argmax(np.diff(u) < 0)]
