@@ -20,7 +20,7 @@ def draw(study: Study) -> Figure:
     run = study.run(study.slope())
     fig, (left, right) = plot.figure("double", 62, columns=2, width_ratios=(2, 3))
     plot.curves(run, ax=left, peaks=True).set(title="Load on the footing", ylim=0)
-    plot.field(run, ax=right, colorbar=False)
+    plot.field(run, magnify=0, ax=right, colorbar=False)
     fig.colorbar(right.collections[0], ax=right, label="Damage $d$")
     return fig
 
