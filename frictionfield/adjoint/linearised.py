@@ -118,13 +118,16 @@ class Linearised:
         response = self._observed(z, change.table) / self._volumes
         table = change.table.copy()
         table[:, system.remembered] = (self._updated(response, change.table) / self._volumes)[:, system.remembered]
+        table[:, system.nearby] = system.smoothing(table[:, system.nearby]) / self._volumes
         return Variation(z, table, change.pressure, load, displacement, force)
 
     def adjoint(self, start: State, end: State, weight: Variation) -> Variation:
         """A derivative with respect to `end`, as one with respect to `start`. It is `tangent`, transposed."""
         system, loads, total, phase = self.system, self.system.loads, self.system.domain.sum, end.control.phase
         follows = self._linearise(start, end)
-        response, table = self._updated.transposed(weight.table / self._volumes)
+        updated = weight.table / self._volumes
+        updated[:, system.nearby] = system.smoothing(updated[:, system.nearby]) / self._volumes
+        response, table = self._updated.transposed(updated)
         z, through_response = self._observed.transposed(response / self._volumes)
         z, table = z + weight.z, table + through_response
         table[:, system.remembered.stop :] += weight.table[:, system.remembered.stop :]

@@ -1,6 +1,6 @@
 """The built-in cases: a TOML file each, and the meshes of their geometries."""
 
-from frictionfield.cases import meshes
+from frictionfield.cases import meshes, slope
 from frictionfield.cases.blocks import extrude
 from frictionfield.problem.case import Case
 from frictionfield.problem.grid import Grid
@@ -9,7 +9,7 @@ _PLANS = {
     "simple-shear": meshes.simple_shear,
     "long-shear": meshes.long_shear,
     "biaxial": meshes.biaxial,
-    "slope": meshes.slope,
+    "slope": slope.slope,
 }
 
 

@@ -1,5 +1,6 @@
 """Graded lines of points, and the structured meshes made from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,14 @@ from numpy.typing import NDArray
 from frictionfield.problem.grid import Grid, Indices
 
 Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A mesh that has been counted but not yet made."""
+
+    cells: int
+    build: Callable[[], Grid]
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,10 @@
-"""The meshes of the built-in geometries."""
+"""The meshes of the laboratory specimens."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from frictionfield.cases.blocks import Spacing, block, edges, graded, numbering, quadrilaterals, uniform
+from frictionfield.cases.blocks import Plan, Spacing, block, graded, uniform
 from frictionfield.problem.case import Case
 from frictionfield.problem.grid import Grid
 
@@ -22,14 +21,6 @@ def _core_refinement(case: Case) -> float:
     if case.geometry.kind == "biaxial":
         return float(np.clip(20 / case.mesh.cells_per_length, 1, 16))
     return float(np.clip(80 / case.mesh.cells_per_length, 4, 16))
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A mesh that has been counted but not yet made."""
-
-    cells: int
-    build: Callable[[], Grid]
 
 
 def band_half_width(case: Case) -> float:
@@ -71,14 +62,14 @@ def simple_shear(case: Case) -> Plan:
 def long_shear(case: Case) -> Plan:
     width, height, h = _sizes(case)
     notch = case.geometry.notch or 0.0
-    largest = min(25 * h, height / 8)
+    largest = min(100 * h, height / 8)
     first = min(5 * h, case.phase_field.length / 2, largest)
     return _strip(case, graded(notch, first, largest).reversed() + graded(width - notch, first, largest), 0.0)
 
 
 def biaxial(case: Case) -> Plan:
     width, height, h = _sizes(case)
-    half = uniform(width / 2, min(4 * h, case.phase_field.length) if case.mesh.aligned else h)
+    half = uniform(width / 2, case.phase_field.length if case.mesh.aligned else h)
     columns = half + half
 
     def pinned(grid: Grid) -> Grid:
@@ -104,30 +95,3 @@ def biaxial(case: Case) -> Plan:
         return pinned(block(x, np.hstack([below[:, ::-1], centre + np.r_[-across[:0:-1], across[1:]], above])))
 
     return Plan((2 * (band.count + outside.count) - 1) * columns.count, build)
-
-
-def slope(case: Case) -> Plan:
-    """A 10 m slope at 45° with a footing on its crest. The fine zone is 5 to 9 m wide, down to the toe."""
-    h = _sizes(case)[2]
-    half_footing = uniform(2.0, h)
-    fine = half_footing + half_footing + uniform(1.0, h)
-    columns = fine + graded(5.0, 1.3 * h, max(1.0, h))
-    rows = uniform(10.0, h)
-    under, storeys = 2 * half_footing.count, 4
-
-    def build() -> Grid:
-        crest, y = np.broadcast_arrays(columns.points(10.0)[:, None], rows.points())
-        edge = 15 - 6 * (1 - y / 10) ** 2
-        soil = block(np.where(crest < 15, y + (edge - y) * (crest - 10) / 5, edge + (20 - edge) * (crest - 15) / 5), y)
-        top = numbering(y)[:, -1]
-        x, y = np.broadcast_arrays(crest[: under + 1, :1], np.linspace(10, 11, storeys + 1)[1:])
-        footing = quadrilaterals(np.column_stack([top[: under + 1], len(soil.points) + numbering(x)]))
-        boundaries = {name: soil.boundaries[name] for name in ("bottom", "right")}
-        return Grid(
-            np.vstack([soil.points, np.stack([x.ravel(), y.ravel()], axis=1)]),
-            np.vstack([soil.cells, footing]),
-            {"soil": np.arange(len(soil.cells)), "footing": len(soil.cells) + np.arange(len(footing))},
-            boundaries | {"face": soil.boundaries["left"], "crest": edges(top[under:])},
-        )
-
-    return Plan(columns.count * rows.count + under * storeys, build)

@@ -13,6 +13,8 @@ from frictionfield.model.strength import Strength, compression, threshold
 
 FREEZING_LOSS = 0.2
 """A point's plane and H_t freeze as 1 - g rises to this. A sudden freeze would make results jump with parameters."""
+REACH = 3.0
+"""The nearby pressure is a mean over this many L: more than the wavelength of any ripple that fits in a band."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Response:
     """A point's answer to a strain and a damage, given its history."""
 
     stress: Expr
+    couple: Expr
+    """An unsymmetric addition to the stress, which keeps a soft band stable. It is 0 where the pressure is steady."""
     release: Expr
     """Energy released per unit of damage: -g'(d) H."""
     concavity: Expr
@@ -65,6 +69,16 @@ def _rounded(x: Expr, width: Expr) -> Expr:
     return sqrt(x**2 + width**2 + 1e-60)
 
 
+def _friction_limit(law: Law, pressure: Expr, width: Expr, material: Material) -> Expr:
+    """Rounding never adds friction, or damaged points would be the stronger ones and damage would spread."""
+    return law.strength(compression(max_value(pressure, 0) ** 2 / _rounded(pressure, width), material), material)[1]
+
+
+def _held(size: Expr, limit: Expr, width: Expr) -> Expr:
+    """The share of a shear traction that friction holds: min(1, limit / size), with its corner rounded."""
+    return 2 * limit / (_rounded(size + limit, width) + _rounded(size - limit, width))
+
+
 def respond(law: Law, strain: Expr, d: Expr, initial_stress: Expr, material: Material, history: History) -> Response:
     """One continuous law for the intact, stick, slip and open states."""
     shear_modulus, n = material.shear_modulus, history.normal
@@ -81,19 +95,24 @@ def respond(law: Law, strain: Expr, d: Expr, initial_stress: Expr, material: Mat
     # The interface carries no tension, and its shear traction returns to the friction limit.
     peak, residual = law.strength(compression(history.pressure, material), material)
     width = history.frozen * law.rounding * (peak - residual)
-    closure = (_rounded(pressure, width) + pressure) / 2
-    opening = (closure - pressure) / material.constrained_modulus
-    limit = law.strength(compression(closure, material), material)[1]
+    opening = (_rounded(pressure, width) - pressure) / 2 / material.constrained_modulus
+    limit = _friction_limit(law, pressure, width, material)
     memory = history.memory - dot(history.memory, n) * n
     trial = shear - shear_modulus * memory
     size = sqrt(dot(trial, trial) + 1e-60)
-    held = 2 * limit / (_rounded(size + limit, width) + _rounded(size - limit, width))
+    held = _held(size, limit, width)
     slip = memory + (1 - held) * trial / shear_modulus
 
     relief = shear_modulus * (outer(slip, n) + outer(n, slip)) + opening * material.elastic_stress(outer(n, n))
     driving = (shear_modulus * dot(slip, slip) + material.constrained_modulus * opening**2) / 2
+
+    # Friction acts on the plane. The equal shear on cuts across the plane would make ripples in the pressure grow
+    # wherever g is below about tan²φ_r / 4, so that shear follows the nearby pressure instead.
+    nearby = (history.nearby_pressure + 1e-12 * pressure) / (history.nearby_weight + 1e-12)
+    steady = _held(size, _friction_limit(law, nearby, width, material), width)
     return Response(
         stress=bulk - (1 - g) * relief,
+        couple=(1 - g) * (steady - held) * outer(n, trial),
         release=-degraded.slope * driving,
         concavity=max_value(2 * degraded.slope**2 / g - degraded.curvature, 0) * driving,
         g=g,
@@ -114,10 +133,13 @@ def remember(history: History, seen: Any, favoured: Expr, fixed_plane: Expr) -> 
     frozen = max_value(history.frozen, min_value((1 - seen.g) / FREEZING_LOSS, 1))
     kept = max_value(frozen, fixed_plane)
     normal = unit(kept * history.normal + (1 - kept) * conditional(dot(favoured, history.normal) < 0, -1, 1) * favoured)
+    weight = 1 - seen.g + 1e-3
     return History(
         normal=normal,
         pressure=frozen * seen.onset_pressure - (1 - frozen) * dot(normal, seen.stress * normal),
         frozen=frozen,
+        nearby_pressure=-weight * dot(normal, seen.stress * normal),
+        nearby_weight=weight,
         slip=conditional(seen.g < 1 - 1e-12, 1, 0) * seen.slip,
         # While slip grows, the flanks of a band must be free to hand theirs to its core, so they remember none of it.
         memory=conditional(seen.growing > 0.5, 0, 1) * history.memory,

@@ -45,3 +45,6 @@ class History:
     """The interface's slip strain, a vector in the plane."""
     memory: Expr
     """The slip strain about which the interface sticks."""
+    nearby_pressure: Expr
+    nearby_weight: Expr
+    """The ratio of these two is the mean pressure on the damaged planes around this point."""

@@ -320,7 +320,7 @@ class Case(Table):
             raise ValueError("give exactly one of geometry.kind or mesh.file")
         for key, applies, where in (
             ("cells_per_length", kind, "a built-in geometry"),
-            ("aligned", kind == "biaxial", "the biaxial geometry"),
+            ("aligned", kind in ("biaxial", "slope"), "the biaxial and slope geometries"),
             ("layers", self.geometry.thickness, "a geometry with geometry.thickness"),
             ("scale", mesh.file, "a mesh.file"),
         ):

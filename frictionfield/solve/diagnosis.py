@@ -96,8 +96,7 @@ def find_warnings(system: System, course: Course, bands: list[dict[str, Any]]) -
     if (rounding := course.state.control.rounding) > ROUNDINGS[0]:
         found.append(
             f"to converge, the corners of the contact law were rounded over {rounding:.0%} of the strength drop. Where "
-            "the pressure on a band is less than that, its friction may be too high, by up to "
-            f"{rounding / 2:.0%} of the drop times tan φ_r"
+            "the pressure on a band is less than that, its friction is too low"
         )
     if abs(error := energy_error(row, course)) > 0.01:
         found.append(f"the energy balance is out by {error:.1%} of the work; reduce loading.step or refine the mesh")

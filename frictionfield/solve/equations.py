@@ -17,11 +17,11 @@ from frictionfield.solve.domain import Domain
 from frictionfield.solve.quadrature import SCALAR, SYMMETRIC, VECTOR, PointFields
 
 HOURGLASS_SHARE = 0.1
-"""The hourglass stiffness of a damaged cell is this much of g G, so that a band can slip through it at any angle.
+"""The hourglass stiffness of a damaged cell is this much of g G, so that a band can slip through it at any angle."""
 
-An intact cell keeps G. Normal to its plane, a closed cell keeps 15 G tan²φ_r, or friction would make cells zigzag."""
-
-HISTORY = dict(normal=VECTOR, pressure=SCALAR, frozen=SCALAR, slip=VECTOR, memory=VECTOR)
+NEARBY = dict(nearby_pressure=SCALAR, nearby_weight=SCALAR)
+"""The part of the history that is smoothed after its update."""
+HISTORY = dict(normal=VECTOR, pressure=SCALAR, frozen=SCALAR, slip=VECTOR, memory=VECTOR) | NEARBY
 PARAMETERS = dict.fromkeys(
     (
         "modulus",
@@ -106,7 +106,9 @@ class Equations:
         """Equilibrium without the boundary loads, and the balance of the forces on d."""
         law, (v, w) = self.law, self.split(test)
         weight = self.gravity_factor * self._at.density * self._gravity
-        form = (fd.inner(law.stress, fd.grad(v)) - fd.dot(weight, v) - law.release * w) * self.domain.points
+        form = (
+            fd.inner(law.stress + law.couple, fd.grad(v)) - fd.dot(weight, v) - law.release * w
+        ) * self.domain.points
         if self.domain.hourglass:
             work = self._hourglass_work(v)
             form += work * self.domain.exact - work * self.domain.points
@@ -118,14 +120,10 @@ class Equations:
         material = _material(at)
         g = self._law.degraded(fd.cell_avg(self.d), at.pressure, material).g
         share = g * (HOURGLASS_SHARE + (1 - HOURGLASS_SHARE) * g)
-        pressure = fd.max_value(at.pressure, 0)
-        closed = pressure / (pressure + 0.03 * at.cohesion + 1e-12 * material.shear_modulus)
-        friction = 15 * closed * (1 - g) * fd.tan(at.residual_friction_angle * (np.pi / 180)) ** 2
-        stress = material.shear_modulus * friction * fd.outer(at.normal, fd.dot(at.normal, gradient))
         if self.domain.dimension == 2:
-            stress += share * material.shear_modulus * gradient
+            stress = share * material.shear_modulus * gradient
         else:  # One point does not integrate even a uniform stress on a distorted hexahedron.
-            stress += share * material.elastic_stress(fd.sym(gradient)) + at.initial_stress
+            stress = share * material.elastic_stress(fd.sym(gradient)) + at.initial_stress
         return fd.inner(stress, fd.grad(v))
 
     def jacobian(self) -> Form:

@@ -113,7 +113,8 @@ class ActiveSet:
         overdue = len(forces) - self._patience
         stalled = overdue > 0 and step.damage_error > max(damages[-2] / 2, step.force_error)
         self.chattering = overdue > 1 and step.force_error > max(min(forces[1:-2]) / 2, step.tolerance, damages[-1])
-        self._troubled = self.chattering or step.damage_error > step.tolerance and (stalled or clipped)
+        obstructed = clipped and (step.damage_error > 10 * step.tolerance or len(forces) > 2)
+        self._troubled = self.chattering or step.damage_error > step.tolerance and (stalled or obstructed)
 
     def _search(self, y: PETSc.Vec) -> None:
         step, start = self._step, self._step.trial

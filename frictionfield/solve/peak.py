@@ -88,6 +88,21 @@ def _next_share(left: _Side, right: _Side) -> float | None:
     return float(np.clip((t[cubic.argmax()] + crossing) / 2, 1 / 16, 15 / 16))
 
 
+def _probe(newton: Newton, start: State, left: State, right: State, share: float) -> State:
+    """The step from `start` to a state between two others. If A cannot be prescribed, the displacement is."""
+    target = left.damage + quantised(share * (right.damage - left.damage))
+    control, guess = replace(right.control, quantity="damage", target=target), between(left, right, target)
+    try:
+        return newton.solve(start, control, guess, patient=False, tolerance=ACCURACY / 4)
+    except StepFailed:
+        origin = left.origin(control.phase)[1]
+        control = replace(control, quantity="displacement", target=origin + share * (right.displacement - origin))
+        state = newton.solve(start, control, guess, patient=False, tolerance=ACCURACY / 4)
+        if not left.damage < state.damage < right.damage:
+            raise
+        return state
+
+
 def locate(newton: Newton, bracket: Bracket) -> Summit:
     top, after = bracket.top, bracket.after
     if after is None or not bracket.encloses_peak:
@@ -104,10 +119,7 @@ def locate(newton: Newton, bracket: Bracket) -> Summit:
             share = 1 / 2 if unknown else _next_share(left, right)
             if share is None:
                 break
-            target = left.end.damage + quantised(share * (right.end.damage - left.end.damage))
-            control = replace(right.end.control, quantity="damage", target=target)
-            guess = between(left.end, right.end, target)
-            side = _side(newton, start, newton.solve(start, control, guess, tolerance=ACCURACY / 4))
+            side = _side(newton, start, _probe(newton, start, left.end, right.end, share))
             rising = side.slope > 0 and side.height > left.height * (1 - ACCURACY)
             left, right = (side, right) if rising else (left, side)
     except (StepFailed, LinearSolveFailed) as failure:

@@ -11,6 +11,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from frictionfield.errors import InputError
+from frictionfield.model.contact import REACH
 from frictionfield.model.degradation import Degradation, least_m
 from frictionfield.model.strength import Strength
 from frictionfield.problem.case import Case
@@ -18,9 +19,10 @@ from frictionfield.problem.cracks import initial_cracks
 from frictionfield.problem.grid import Grid
 from frictionfield.solve.assembly import Array, Matrix, Scalar, Vector
 from frictionfield.solve.domain import Domain
-from frictionfield.solve.equations import Equations
+from frictionfield.solve.equations import NEARBY, Equations
 from frictionfield.solve.loads import Loads, loaded_boundaries
 from frictionfield.solve.parameters import ParameterMap
+from frictionfield.solve.smoothing import Smoothing
 from frictionfield.solve.state import Control, State
 
 
@@ -61,6 +63,9 @@ class System:
         self._size = domain.sum(self.parameters.volumes) ** (1 / domain.dimension)
         self.remembered = slice(0, equations.points.columns["modulus"].start)
         """The history's columns in the table of points."""
+        self.nearby = [int(equations.points.columns[name].start) for name in NEARBY]
+        """Those of them that a commit smooths."""
+        self.smoothing = Smoothing(domain, equations.points, REACH * case.phase_field.length)
 
         test = fd.TestFunction(equations.z.function_space())
         self._residual, self._jacobian = Vector(equations.residual(test)), Matrix(equations.jacobian())
@@ -199,6 +204,7 @@ class System:
         breakable = self.parameters.breakable
         self.observe()
         history = self._update()[:, self.remembered] / volumes[:, None]
+        history[:, self.nearby] = self.smoothing(history[:, self.nearby]) / volumes[:, None]
 
         sliding = np.column_stack([(1 - seen["g"])[:, None] * seen["slip"], seen["friction_limit"]])
         mean_limit = (sliding[:, -1] + start.sliding[:, -1]) / 2
