@@ -220,7 +220,6 @@ class Simulation:
             "step_cuts": self._driver.stepper.cuts,
             "newton_iterations": self._driver.newton.iterations,
             "factorisations": self._driver.newton.linear.factorisations,
-            "contact_rounding": course.state.control.rounding,
             "energy_error": diagnosis.energy_error(row, course),
             "snaps": [
                 dict(zip(("displacement_m", "force_drop_N", "released_energy_J"), snap, strict=True))

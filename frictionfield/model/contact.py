@@ -13,6 +13,8 @@ from frictionfield.model.strength import Strength, compression, threshold
 
 FREEZING_LOSS = 0.2
 """A point's plane and H_t freeze as 1 - g rises to this. A sudden freeze would make results jump with parameters."""
+ROUNDING = 0.01
+"""The corners between stick, slip and opening are rounded over this share of Δτ, in damaged points."""
 REACH = 3.0
 """The nearby pressure is a mean over this many L: more than the wavelength of any ripple that fits in a band."""
 
@@ -33,7 +35,7 @@ class Response:
     slip: Expr
     growing: Expr
     """1 where slip is clearly growing past what is remembered, and otherwise 0."""
-    opening: Expr
+    is_open: Expr
     friction: Expr
     """The shear traction on the interface."""
     friction_limit: Expr
@@ -50,8 +52,6 @@ class Law:
     length: Expr
     strength: Strength
     degradation: Degradation
-    rounding: Expr
-    """The corners between stick, slip and opening are rounded over this share of Δτ, in damaged points."""
 
     def m(self, pressure: Expr, material: Material) -> Expr:
         """The slope of g that starts damage at the peak strength."""
@@ -94,7 +94,7 @@ def respond(law: Law, strain: Expr, d: Expr, initial_stress: Expr, material: Mat
 
     # The interface carries no tension, and its shear traction returns to the friction limit.
     peak, residual = law.strength(compression(history.pressure, material), material)
-    width = history.frozen * law.rounding * (peak - residual)
+    width = history.frozen * ROUNDING * (peak - residual)
     opening = (_rounded(pressure, width) - pressure) / 2 / material.constrained_modulus
     limit = _friction_limit(law, pressure, width, material)
     memory = history.memory - dot(history.memory, n) * n
@@ -119,7 +119,7 @@ def respond(law: Law, strain: Expr, d: Expr, initial_stress: Expr, material: Mat
         m=law.m(onset_pressure, material),
         slip=slip,
         growing=conditional(And(size > limit + 3 * width, dot(slip, trial) > 0), 1, 0),
-        opening=opening,
+        is_open=conditional(pressure < -width, 1, 0),
         friction=held * trial,
         friction_limit=limit,
         secant=conditional(size > limit, held, 0) * (1 - g) * shear_modulus,

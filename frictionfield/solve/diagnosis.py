@@ -7,7 +7,6 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from frictionfield.solve.course import Course
-from frictionfield.solve.state import ROUNDINGS
 from frictionfield.solve.system import System
 
 MISFIT, ACROSS = 15.0, 55.0
@@ -93,11 +92,6 @@ def find_warnings(system: System, course: Course, bands: list[dict[str, Any]]) -
     if course.state.least_m < system.least_m:
         bound = case.phase_field.length * course.state.least_m / system.least_m
         found.append(f"pressure has risen so far that phase_field.length is past its bound; use at most {bound:.3g} m")
-    if (rounding := course.state.control.rounding) > ROUNDINGS[0]:
-        found.append(
-            f"to converge, the corners of the contact law were rounded over {rounding:.0%} of the strength drop. Where "
-            "the pressure on a band is less than that, its friction is too low"
-        )
     if abs(error := energy_error(row, course)) > 0.01:
         found.append(f"the energy balance is out by {error:.1%} of the work; reduce loading.step or refine the mesh")
     if course.returned_friction > 0.01 * abs(course.state.frictional_work) > 0:

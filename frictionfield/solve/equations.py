@@ -38,7 +38,7 @@ PARAMETERS = dict.fromkeys(
 ) | dict(initial_stress=SYMMETRIC)
 CARRIED = dict(stress=SYMMETRIC, slip=VECTOR, growing=SCALAR, g=SCALAR, onset_pressure=SCALAR)
 """The part of the response that the next history depends on."""
-REPORTED = dict(m=SCALAR, opening=SCALAR, friction=VECTOR, friction_limit=SCALAR, stored_energy=SCALAR)
+REPORTED = dict(m=SCALAR, is_open=SCALAR, friction=VECTOR, friction_limit=SCALAR, stored_energy=SCALAR)
 FIELDS = dict(potential=SCALAR, damage=SCALAR, damage_gradient=VECTOR)
 
 
@@ -74,9 +74,9 @@ class Equations:
         self.turning = fd.Constant(0.0)
         """1 in a step that reverses the loading or starts a stage: the slip so far becomes permanent."""
         self.gravity_factor = fd.Constant(0.0)
-        self.convexity, self.rounding = fd.Constant(0.0), fd.Constant(0.0)
+        self.convexity = fd.Constant(0.0)
 
-        self._law = contact.Law(fd.Constant(case.phase_field.length), strength, degradation, self.rounding)
+        self._law = contact.Law(fd.Constant(case.phase_field.length), strength, degradation)
         self._gravity = fd.Constant(case.gravity or (0.0,) * dimension)
         self._alignment = fd.Constant(case.phase_field.alignment)
         self._sense = fd.Constant(1.0 if case.slip.sense == "dextral" else -1.0)

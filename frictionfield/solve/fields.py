@@ -25,11 +25,7 @@ def cellwise(system: System) -> dict[str, fd.Function]:
     for column, (i, j) in enumerate(symmetric_pairs(dimension)):
         stress[:, i, j] = stress[:, j, i] = seen["stress"][:, column]
     slipping = np.linalg.norm(seen["friction"], axis=1) >= 0.99 * seen["friction_limit"]
-    states = [
-        seen["damage"] <= 0,
-        seen["opening"] * system.equations.points["modulus"] > seen["friction_limit"],
-        slipping,
-    ]
+    states = [seen["damage"] <= 0, seen["is_open"] > 0.5, slipping]
     values = {
         "stress": stress,
         "slip": (1 - seen["g"])[:, None] * seen["slip"],

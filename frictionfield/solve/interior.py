@@ -13,6 +13,8 @@ from frictionfield.solve.step import LOG, Step
 
 STABLE = 1.1
 """The largest eigenvalue accepted. A band can shift sideways at no cost, which gives a value of about 1."""
+NEARLY_PLASTIC = 1e3
+"""Above this m the first softening is too slight to grow a band from a point, so the seed is a whole plane."""
 
 
 def _convexity_for(growth: float) -> float:
@@ -37,6 +39,10 @@ def nucleation_seed(step: Step) -> Array | None:
     weights = weakest * volumes * step.trial.residual[:, -1] / np.maximum(system.cost, 1e-300)
     middle = np.array([domain.sum(weights * x) for x in points.T]) / domain.sum(weights)
     distance = np.linalg.norm(points - middle, axis=1)
+    if system.start.typical_m > NEARLY_PLASTIC:
+        normals = system.equations.points["normal"]
+        spread = domain.comm.allreduce(np.einsum("p,pi,pj", system.parameters.volumes, normals, normals))
+        distance = np.abs((points - middle) @ np.linalg.eigh(spread)[1][:, -1])
     distance = np.abs(distance + domain.max(-distance[weakest]))
     return np.asarray(np.exp(-((distance / system.case.phase_field.length) ** 2)))
 
@@ -118,7 +124,7 @@ def approach(step: Step, hint: Array, level: float, depth: float, seed: Array | 
     `hint` shows how much d may change. The barrier starts at `level` and is weakened to `depth`, or further.
     It pushes harder on the `seed`, which so acts as a flaw that fades with it.
     """
-    domain, barrier, cuts = step.system.domain, _Barrier(step, hint, level, seed), 0
+    domain, barrier = step.system.domain, _Barrier(step, hint, level, seed)
     mode: Array = np.outer(np.sin(12.9898 * domain.node_ids), np.ones(step.lower.shape[1]))
     while True:
         step.count_iteration()
@@ -132,19 +138,14 @@ def approach(step: Step, hint: Array, level: float, depth: float, seed: Array | 
                 break
             step.convexity = max(_convexity_for(growth), min(1.0, 1.5 * step.convexity))
 
-        share, left = step.search(direction, residual, least, diagonal)
+        share, _ = step.search(direction, residual, least, diagonal)
         barrier.follow(direction.z, share)
         step.convexity = max(_convexity_for(growth), step.convexity / 2)
         clipped = step.amount(z + share * direction.z - step.trial.z) / step.amount(step.trial.z - z)
         moved = step.amount(step.trial.z - z) / step.amount(step.trial.z - step.lower)
         LOG.debug("    barrier %.0e, growth %.2f, share %.2g, moved %.0e", barrier.level, growth, share, moved)
 
-        if step.easing and share == 1 and abs(left) < 0.3:
-            step.ease(0.3 * step.easing if step.easing > 5e-3 else 0.0)
-        elif not step.easing and share < 0.3 and step.force_error > 10 * step.tolerance and (cuts := cuts + 1) > 2:
-            step.ease(min(0.2, 20 * step.force_error))
-            cuts = 0
-        if growth < STABLE and moved < 0.02 * share and barrier.level <= depth and not step.easing:
+        if growth < STABLE and moved < 0.02 * share and barrier.level <= depth:
             barrier.remove()
             return
         if share == 1 and clipped < 0.5:

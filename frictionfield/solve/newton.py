@@ -112,9 +112,9 @@ class ActiveSet:
         forces, damages = zip(*self._errors, strict=True)
         overdue = len(forces) - self._patience
         stalled = overdue > 0 and step.damage_error > max(damages[-2] / 2, step.force_error)
-        self.chattering = overdue > 1 and step.force_error > max(min(forces[1:-2]) / 2, step.tolerance, damages[-1])
+        chattering = overdue > 1 and step.force_error > max(min(forces[1:-2]) / 2, step.tolerance, damages[-1])
         obstructed = clipped and (step.damage_error > 10 * step.tolerance or len(forces) > 2)
-        self._troubled = self.chattering or step.damage_error > step.tolerance and (stalled or obstructed)
+        self._troubled = chattering or step.damage_error > step.tolerance and (stalled or obstructed)
 
     def _search(self, y: PETSc.Vec) -> None:
         step, start = self._step, self._step.trial
@@ -167,8 +167,6 @@ class Newton:
         while not step.converged and (direction := self._active_set.solve(step, patience=3 + 5 * rounds)):
             step.convexity = max(step.convexity, 0.25)
             step.retreat()
-            if self._active_set.chattering or step.force_error > (0.01 if rounds else 0.2):
-                step.ease(0.2)
             # A strong barrier would wash out a band that an earlier pass has found.
             first = 1.0 if seed is None and not rounds else 0.03
             interior.approach(step, direction.z, first, max(1e-3 * 0.01**rounds, 1e-12), seed)

@@ -47,8 +47,6 @@ class Progress:
     """The force at which the loading began."""
     force_range: float = 0.0
     """The largest change in force since then, which errors are measured against."""
-    failures: float = 0.0
-    """A count of failures to converge that fades with each step."""
     snap: float = 0.0
     """The energy that the last step released by jumping."""
 
@@ -56,6 +54,11 @@ class Progress:
     def growth(self) -> float:
         """Of the integral of d, in the last step."""
         return self.state.damage - self.before.damage if self.before else 0.0
+
+    @property
+    def softening(self) -> bool:
+        """Whether the force fell in the last step."""
+        return self.before is not None and self.heading * (self.state.force - self.before.force) < 0
 
     def then(self, state: State, **changes: Any) -> "Progress":
         force_range = max(self.force_range, abs(state.force - self.origin))

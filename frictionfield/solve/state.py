@@ -5,9 +5,6 @@ from typing import Literal
 
 from frictionfield.solve.assembly import Array
 
-ROUNDINGS = (0.01, 0.1, 0.3, 1.0)
-"""Of the contact law's corners. A run moves on to the next only where it cannot converge otherwise."""
-
 
 @dataclass(frozen=True)
 class Control:
@@ -22,7 +19,6 @@ class Control:
     target: float
     turning: bool = False
     """Whether the step reverses the loading or starts a phase."""
-    rounding: float = ROUNDINGS[0]
 
 
 @dataclass(frozen=True, eq=False)

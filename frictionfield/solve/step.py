@@ -61,7 +61,6 @@ class Step:
         self.lower, self.upper = np.full_like(guess.z, PETSc.NINFINITY), np.full_like(guess.z, PETSc.INFINITY)
         self.lower[:, -1], self.upper[:, -1] = start.z[:, -1], 1
         self.convexity = 0.02 if guess.growing else 1.0
-        self.easing = 0.0
         self._best: tuple[float, Trial] | None = None
         self.iterations = 0
         self._last = start.z
@@ -75,12 +74,6 @@ class Step:
         involved = (self.trial.z[:, -1] > 0) | (size[:, -1] > 0)
         self.damage_error = self._sum(size[:, -1]) / (self._sum(cost[involved]) + 1e-300)
         """The mean unbalanced force on d in the damaged zone, over its threshold."""
-
-    def ease(self, easing: float) -> None:
-        """Round the contact law's corners for a while, so that points stop chattering between its states."""
-        self.easing = easing
-        self.system.equations.rounding.assign(self.control.rounding + easing)
-        self.move_to(self.trial.z, self.trial.load)
 
     def retreat(self) -> None:
         """Go back to the best iterate so far, if this one is much worse."""
@@ -131,7 +124,7 @@ class Step:
             raise TooFar("the force changed too fast")
         self.iterations += 1
         error = self.force_error + self.damage_error
-        if not self.easing and self._meets_supports and (self._best is None or error < self._best[0]):
+        if self._meets_supports and (self._best is None or error < self._best[0]):
             self._best = error, self.trial
 
     def direction(self, residual: Array, free: NDArray[np.bool_], diagonal: Array | None = None) -> Direction:

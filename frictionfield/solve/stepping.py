@@ -12,7 +12,7 @@ from frictionfield.errors import ConvergenceError
 from frictionfield.solve import tracing
 from frictionfield.solve.newton import Newton
 from frictionfield.solve.progress import REJECT, Progress
-from frictionfield.solve.state import ROUNDINGS, Control, State
+from frictionfield.solve.state import Control, State
 from frictionfield.solve.step import Guess, StepFailed, TooFar
 
 FIRST = 2.0**-10
@@ -20,8 +20,6 @@ FIRST = 2.0**-10
 FINE = 2.0**-5
 """The shortest step that accuracy asks for. A drop in force that it does not resolve is a snap."""
 SHORTEST = 2.0**-12
-PATIENCE = 2.5
-"""After about this many recent failures to converge, the contact law's corners are rounded further."""
 
 
 class Stepper:
@@ -60,70 +58,66 @@ class Stepper:
                 progress, before=None, pace=self._paces(phase)[0], trace=0.0, heading=math.copysign(1, distance)
             )
         while True:
-            goal = Control(phase, "displacement", target, turning, progress.state.control.rounding)
+            goal = Control(phase, "displacement", target, turning)
             progress, turning = self._step(progress, goal), False
             yield progress
             if progress.state.control.quantity == "displacement" and progress.state.control.target == target:
                 return
 
     def _step(self, progress: Progress, goal: Control) -> Progress:
-        system, start, pace = self.system, progress.state, progress.pace
-        first, fine, shortest = self._paces(goal.phase)
-        main = goal.phase == system.loads.main
-        tracing_on = main and system.case.loading.snaps == "trace"
-        may_follow, failures = tracing_on or progress.trace > 0, progress.failures
+        """One step towards `goal`: along the path where that is called for, and otherwise cut until it is accepted."""
+        pace, (_, fine, shortest) = progress.pace, self._paces(goal.phase)
+        may_follow = self._traces(goal) or progress.trace > 0
         while True:
-            softening = progress.before and progress.heading * (start.force - progress.before.force) < 0
-            if may_follow and (progress.trace or pace < 1 / 4 and softening or pace <= fine):
+            if may_follow and (progress.trace or pace < 1 / 4 and progress.softening or pace <= fine):
                 if traced := tracing.follow(self.newton, progress, goal.target):
                     return traced
                 may_follow = False
             control = self._next(progress, goal, pace)
             onset = self._onset(progress, control) if self._adaptive and pace > fine / 2 else None
-            if onset == start.displacement:
+            if onset == progress.state.displacement:
                 pace = fine / 2
                 continue
-            control = control if onset is None else replace(control, target=onset)
-            guess, allowance = progress.predict(system, control), progress.allowance(system, control)
-            limit = REJECT * allowance if pace > fine else math.inf
             try:
-                state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=2 * limit)
-                if abs(state.force - guess.force) <= limit:
-                    break
+                if onset is None:
+                    return self._attempt(progress, control, pace)
+                return replace(self._attempt(progress, replace(control, target=onset), pace), pace=fine / 2)
             except TooFar:
                 pass
             except StepFailed as failure:
-                failures += 1
                 # There may be nothing to jump to, as when a slope collapses. The path itself still leads on.
-                if (
-                    main
-                    and pace <= fine
-                    and softening
-                    and (traced := tracing.follow(self.newton, progress, goal.target))
-                ):
+                stuck = goal.phase == self.system.loads.main and pace <= fine and progress.softening
+                if stuck and (traced := tracing.follow(self.newton, progress, goal.target)):
                     return traced
-                if (failures >= PATIENCE or pace <= shortest) and goal.rounding < ROUNDINGS[-1]:
-                    goal, failures = replace(goal, rounding=ROUNDINGS[ROUNDINGS.index(goal.rounding) + 1]), 0
-                    pace, self.cuts = progress.pace, self.cuts + 1
-                    continue
                 if pace <= shortest:
                     raise ConvergenceError(self._gave_up(progress, goal.phase, str(failure))) from None
             self.cuts += 1
             pace = max(pace / 4, fine) if pace > fine else pace / 8
 
+    def _traces(self, control: Control) -> bool:
+        return control.phase == self.system.loads.main and self.system.case.loading.snaps == "trace"
+
+    def _attempt(self, progress: Progress, control: Control, pace: float) -> Progress:
+        """Raises `StepFailed` unless the step converges, and is either accurate or as short as accuracy asks for."""
+        system, start, (first, fine, _) = self.system, progress.state, self._paces(control.phase)
+        guess, allowance = progress.predict(system, control), progress.allowance(system, control)
+        limit = REJECT * allowance if pace > fine else math.inf
+        state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=2 * limit)
+        if abs(state.force - guess.force) > limit:
+            raise TooFar("the force missed its prediction")
+
         error = abs(state.force - guess.force) / allowance
-        snap = self._released(progress, state) if main and (error > REJECT or math.isinf(allowance)) else 0.0
-        if snap and tracing_on and (traced := tracing.enter(self.newton, progress, state)):
+        may_have_jumped = control.phase == system.loads.main and (error > REJECT or math.isinf(allowance))
+        snap = self._released(progress, state) if may_have_jumped else 0.0
+        if snap and self._traces(control) and (traced := tracing.enter(self.newton, progress, state)):
             return traced
-        if onset is not None:
-            pace = fine / 2
-        elif not self._adaptive or (progress.before is None and state.damage <= start.damage):
+        if not self._adaptive or (progress.before is None and state.damage <= start.damage):
             pace = 1.0 if pace >= first else 4 * pace
         elif error > 1 and pace > fine:
             pace /= 2
         elif error < 0.3 or pace < fine:
             pace = min(1.0, pace * (4 if error < 0.04 else 2))
-        return progress.then(state, pace=pace, snap=snap, failures=0.9 * failures, before=None if snap else start)
+        return progress.then(state, pace=pace, snap=snap, before=None if snap else start)
 
     def _next(self, progress: Progress, goal: Control, pace: float) -> Control:
         """The step to the next multiple of its size, unless that is very near."""
@@ -173,6 +167,6 @@ class Stepper:
             message += (
                 " The force has fallen far: the body may have collapsed under its other loads, such as its weight."
             )
-        elif self.system.case.material.residual_friction_angle > 30:
-            message += " With so much friction, slip in a wide band can be unstable; see the manual's limits."
+        elif progress.state.typical_m > 1e4:
+            message += " The material hardly softens, which makes steps hard: check fracture_energy and its unit."
         return message

@@ -145,7 +145,6 @@ class System:
         self.held[:, -1] = self.unbreakable
         self.equations.points.function.dat.data[:, self.remembered] = start.history
         self.equations.turning.assign(float(control.turning))
-        self.equations.rounding.assign(control.rounding)
 
     def trial(self, z: Array, load: float) -> Trial:
         start, phase, loads, total = self.start, self.control.phase, self.loads, self.domain.sum

@@ -44,6 +44,17 @@ def biaxial(full):
 
 
 @check
+def high_friction(full):
+    """A specimen 40 mm wide with φ = φ_r, where plain Coulomb friction would make the pressure in the band ripple."""
+    size = (sized(0.002, 5) if full else sized(0.004, 2)) | {"geometry.width": 0.04, "material.fracture_energy": 150}
+    for angle in (35, 45) if full else (40,):
+        friction = {"material.friction_angle": angle, "material.residual_friction_angle": angle}
+        simulation = solved("biaxial", size | friction | {"loading.path": [0.02], "loading.step": 5e-4})
+        yield from _forces(f"{angle}°", simulation, 0.003, 0.01)
+        yield within(f"{angle}°: warnings", len(simulation.summary()["warnings"]), high=0)
+
+
+@check
 def brittle_biaxial(full):
     """G_II = 15 J/m², followed from the corner at its peak through its snap-back."""
     size = sized(0.002, 5, fracture_energy=15) if full else sized(0.004, 3, fracture_energy=15)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frictionfield import ConvergenceError, Simulation, load_case
+from frictionfield import Simulation, load_case
 
 from .lines import Line, check, near, sized, solved, within
 
@@ -47,8 +47,8 @@ def limit_equilibrium(simulation, peak):
 
 @check
 def slope(full):
-    """L = 0.2 m, L/h = 3 unless stated. The paper states no loads."""
-    size = sized(0.2, 3) if full else sized(0.4, 3)
+    """L = 0.2 m, L/h = 5 unless stated. The paper states no loads."""
+    size = sized(0.2, 5) if full else sized(0.4, 3)
     simulation = solved("slope", size)
     summary, curve, ridge = simulation.summary(), simulation.curve, slip_surface(simulation)
     peak = summary["peak_force_N"]
@@ -76,15 +76,9 @@ def slope(full):
     )
     yield within("energy error", abs(summary["energy_error"]), high=0.01)
 
-    other = {"phase_field.degradation": "quasi-linear"} | (sized(0.2, 2) if full else {"loading.path": [0.14]})
-    linear = Simulation(load_case("slope", size | other))
-    try:
-        linear.run()
-    except ConvergenceError:
-        pass
-    yield within(
-        "quasi-linear, L/h = 2: peak (kN)", linear.peak().force / 1e3, round(peak / 1e3), None, "paper: higher"
-    )
+    other = {"phase_field.degradation": "quasi-linear"} | ({} if full else {"loading.path": [0.14]})
+    linear = solved("slope", size | other)
+    yield within("quasi-linear: peak (kN)", linear.peak().force / 1e3, round(peak / 1e3), None, "paper: higher")
     yield within(
         "quasi-linear: displacement at the peak (m)",
         linear.peak().displacement,
@@ -92,18 +86,27 @@ def slope(full):
         reference="paper: later",
     )
     if full:
-        yield within(
-            "quasi-linear: displacement reached (m)", linear.curve["displacement_m"][-1], low=0.3, reference="0.3"
-        )
-        yield within("quasi-quadratic: displacement reached (m)", curve["displacement_m"][-1], low=0.3, reference="0.3")
-        short = {"loading.path": [0.11]}
-        yield near("peak at L/h = 5 (kN)", solved("slope", sized(0.2, 5) | short).peak().force / 1e3, peak / 1e3, 0.03)
-        yield near(
-            "peak with alignment = 0 (kN)",
-            solved("slope", size | short | {"phase_field.alignment": 0}).peak().force / 1e3,
-            peak / 1e3,
-            0.03,
-        )
+        for label, run in ("quasi-linear", linear), ("quasi-quadratic", simulation):
+            yield within(f"{label}: displacement at zero load (m)", run.curve["displacement_m"][-1], 0.3, None, "0.3")
+        for label, changes in {
+            "at L/h = 10": sized(0.2, 10),
+            "on the mesh that ignores the surface, L/h = 4": sized(0.2, 4) | {"mesh.aligned": False},
+            "with alignment = 0": size | {"phase_field.alignment": 0},
+        }.items():
+            force = solved("slope", changes | {"loading.path": [0.11]}).peak().force
+            yield near(f"peak {label} (kN)", force / 1e3, peak / 1e3, 0.03)
+        yield _furthest_equilibrium()
+
+
+def _furthest_equilibrium():
+    """Past zero load the footing holds the soil up, until the path turns back."""
+    last = {"displacement_m": 0.0}
+    for row in Simulation(load_case("slope", sized(0.2, 2) | {"loading.stop_at_zero_force": False})).steps():
+        if row["force_N"] < 0 and row["displacement_m"] < last["displacement_m"]:
+            break
+        last = row
+    what = f"L/h = 2, on past zero load: the path turns back, at {last['force_N'] / 1e3:.0f} kN, at (m)"
+    return within(what, last["displacement_m"], low=0.3, reference="0.3")
 
 
 @check
@@ -111,7 +114,8 @@ def wrong_sense(full):
     """The slope with dextral planes and no alignment term. The band then lies across its planes."""
     size = sized(0.2, 2) if full else sized(0.4, 2)
     summary = solved(
-        "slope", size | {"slip.sense": "dextral", "phase_field.alignment": 0, "loading.path": [0.12]}
+        "slope",
+        size | {"slip.sense": "dextral", "phase_field.alignment": 0, "loading.path": [0.12], "mesh.aligned": False},
     ).summary()
     yield within(
         f"misfit (°), with a peak of {summary['peak_force_N'] / 1e3:.0f} kN", summary["band_misfit_deg"], low=55

@@ -46,14 +46,16 @@ def random_case(seed):
 @check
 def soils(full):
     """50 seeded coarse runs: c of 0.1 kPa to 30 MPa, φ of 10° to 45°, G of 5 MPa to 30 GPa, a fifth unconfined."""
-    refused, untrue, failed, off = 0, 0, [], 0.0
-    for seed in range(50) if full else (0, 3, 5, 8, 9, 15, 20, 22):
+    refused, untrue, failed, off, left = 0, 0, [], 0.0, 0.0
+    for seed in range(50) if full else (0, 3, 4, 5, 8, 9, 10, 14, 15, 20, 22, 28, 35, 38, 40):
         name, overrides = random_case(seed)
         material = {key.split(".")[1]: value for key, value in overrides.items() if key.startswith("material.")}
         angles = material["friction_angle"], material["residual_friction_angle"]
         friction, pressure = np.tan(np.radians(angles)), overrides["loading.pressure"]
         peak = material["cohesion"] + pressure * friction[0]
+        residual = pressure * friction[1]
         if name == "biaxial":
+            residual = analytic.biaxial_residual(1, pressure, angles[1])
             peak = analytic.biaxial_peak(1, pressure, material["cohesion"], *angles)
             pressure += (peak - pressure) * (1 - np.sin(np.radians(angles[1]))) / 2
         try:
@@ -67,8 +69,12 @@ def soils(full):
         except ConvergenceError:
             failed.append(f"{name} with φ_r = {angles[1]:.0f}°")
         else:
+            width = simulation.case.geometry.width
+            if seed % 2 == 0:
+                left = max(left, abs(simulation.force / width - residual) / (peak - residual))
             if name != "long-shear" and simulation.curve["max_damage"][-1] > 0:
-                off = max(off, abs(simulation.peak().force / simulation.case.geometry.width / peak - 1))
+                off = max(off, abs(simulation.peak().force / width / peak - 1))
     yield within(f"runs that gave up ({'; '.join(failed) or 'none'})", len(failed), high=0)
     yield within(f"untrue input errors, of {refused}", untrue, high=0)
     yield within("largest error of a peak that has a closed form", off, high=0.005)
+    yield within("largest error of a residual that was reached, over the drop", left, high=0.02)
