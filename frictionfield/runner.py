@@ -20,6 +20,7 @@ from frictionfield.io.signals import deferred_signals
 from frictionfield.problem.case import Case
 
 if TYPE_CHECKING:
+    from frictionfield.engine import Engine
     from frictionfield.io.journal import Journal
     from frictionfield.simulation import Simulation
 
@@ -100,17 +101,18 @@ class _Job:
 
     def run(self, simulation: "Simulation | None", checkpoint: Checkpoint | None, overwrite: bool) -> dict[str, Any]:
         from frictionfield.io.journal import Journal
-        from frictionfield.simulation import Simulation
+        from frictionfield.simulation import Simulation, engine_of
 
         self._notes = {"custom": simulation is not None, "frictionfield": __version__, "resumes": []}
         simulation = simulation or Simulation(self.case, comm=self.comm)
-        self.reporter.warn(simulation._mesh_warnings)
+        engine = engine_of(simulation)
+        self.reporter.warn(engine.mesh_warnings)
         if checkpoint:
-            self._resume(simulation, checkpoint)
+            self._resume(engine, checkpoint)
         else:
-            self._start(simulation, overwrite)
+            self._start(engine, overwrite)
         with deferred_signals() as caught:
-            journal = Journal(self.folder, simulation, self._notes, self._began)
+            journal = Journal(self.folder, engine, self._notes, self._began)
             stop = self._follow(simulation, journal, caught)
             journal.checkpoint()
             journal.frame()
@@ -119,15 +121,15 @@ class _Job:
             raise stop or KeyboardInterrupt
         return summary
 
-    def _start(self, simulation: "Simulation", overwrite: bool) -> None:
+    def _start(self, engine: "Engine", overwrite: bool) -> None:
         """Finds the initial state, which is the last test of the input, and only then touches the folder."""
         self.reporter.say("Compiling, and finding the initial state...")
         try:
-            simulation._started()
+            engine.start()
         except ConvergenceError as error:
             self._take_folder(overwrite)
             nothing = dict.fromkeys(("peak_force_N", "peak_displacement_m", "final_force_N", "final_displacement_m"))
-            cells, warnings = len(simulation._system.domain.grid.cells), simulation._mesh_warnings
+            cells, warnings = len(engine.domain.grid.cells), engine.mesh_warnings
             self._summarise(nothing | {"cells": cells, "steps": 0, "warnings": warnings}, error)
             raise
         self._take_folder(overwrite)
@@ -144,9 +146,9 @@ class _Job:
 
         on_first(self.comm, take)
 
-    def _resume(self, simulation: "Simulation", checkpoint: Checkpoint) -> None:
-        checkpoint.restore(simulation)
-        step, changed = simulation._started().step, on_first(self.comm, lambda: list(checkpoint.changes(self.case)))
+    def _resume(self, engine: "Engine", checkpoint: Checkpoint) -> None:
+        checkpoint.restore(engine)
+        step, changed = engine.start().step, on_first(self.comm, lambda: list(checkpoint.changes(self.case)))
         self._notes = checkpoint.notes
         self._notes["resumes"].append({"step": step, "changed": changed, "frictionfield": __version__})
         self._began -= self._notes["wall_time_s"]
@@ -162,7 +164,7 @@ class _Job:
     def _follow(self, simulation: "Simulation", journal: "Journal", caught: list[int]) -> BaseException | None:
         """Steps to the end of the path, or returns why not."""
         with self.reporter.progress() as show:
-            show(journal.share, simulation._rows[-1])
+            show(journal.share, {name: column[-1] for name, column in simulation.curve.items()})
             try:
                 for row in simulation.steps():
                     journal.add(row)

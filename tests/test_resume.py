@@ -16,6 +16,7 @@ from runs import ENVIRONMENT, command, contents, copy_of_finished, finished, set
 from frictionfield import InputError, Simulation, load_case, run
 from frictionfield.io.checkpoint import Checkpoint, read_checkpoint
 from frictionfield.io.results import Results
+from frictionfield.simulation import engine_of
 
 BIAXIAL = {
     "mesh.cells_per_length": 2,
@@ -156,7 +157,7 @@ def test_keys_that_a_checkpoint_lacks_take_their_defaults():
 def test_a_checkpoint_restores_exactly_and_only_on_its_own_mesh():
     checkpoint, simulation = read_checkpoint(finished()), Simulation(strip())
     checkpoint.restore(simulation)
-    got, wanted = simulation._snapshot(), Simulation(strip()).run()._snapshot()
+    got, wanted = (engine_of(each).snapshot() for each in (simulation, Simulation(strip()).run()))
     np.testing.assert_equal([got.nodes, got.points], [wanted.nodes, wanted.points])
     assert got.values["states"] == wanted.values["states"]
     with pytest.raises(InputError, match="mesh: the cells"):

@@ -129,11 +129,19 @@ def test_gravity_stage_sets_the_pressure_on_the_plane():
 
 
 def test_giving_up_keeps_the_last_converged_step():
-    simulation = strip({"solver.max_iterations": 2})
+    simulation = strip({"solver.max_iterations": 2, "solver.tolerance": 1e-12})
     with pytest.raises(ConvergenceError, match="no step from"):
         simulation.run()
     summary = simulation.summary()
     assert not summary["completed"] and summary["peak_force_N"] == pytest.approx(799, rel=0.01)
+
+
+def test_multigrid_that_stalls_hands_over_only_if_it_was_not_asked_for(monkeypatch):
+    stalling = {"solver.petsc": {"ksp_max_it": 1, "pc_gamg_coarse_eq_limit": 10}}
+    with pytest.raises(ConvergenceError, match='solver.linear = "direct"'):
+        strip(stalling | {"solver.linear": "iterative"}).advance(1e-4)
+    monkeypatch.setattr("frictionfield.solve.presets.is_iterative", lambda *_: True)
+    assert strip(stalling).advance(1e-4) == pytest.approx(10e6 * 1e-4 / 0.1 * 0.01)
 
 
 def test_tape_on_disk_gives_the_same_gradient_and_cleans_up(tmp_path):

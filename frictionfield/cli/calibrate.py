@@ -68,7 +68,7 @@ def _check_folder(folder: Path, data: list[Path], overwrite: bool) -> None:
         if (
             path.resolve() in [file.expanduser().resolve() for file in data]
             or path is ours[-1]
-            and files._is_users(path)
+            and files.is_users(path)
         ):
             raise InputError(f"{path} is your own file, and the results would replace it. Choose another folder")
     check_output(folder, ours, overwrite)

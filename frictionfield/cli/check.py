@@ -69,9 +69,9 @@ def execute(args: Namespace) -> int:
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if _may_be_unbalanced(case):
-        from frictionfield.simulation import Simulation
+        from frictionfield.simulation import Simulation, engine_of
 
-        Simulation(case)._check()
+        engine_of(Simulation(case)).check()
         print("The initial stress is in equilibrium.")
     print("The case is valid.")
     return 0

@@ -68,8 +68,9 @@ def _write_maps(result: "Sensitivity", simulation: "Simulation", folder: Path) -
     from frictionfield.io.frames import FrameWriter
     from frictionfield.io.ranks import on_first
     from frictionfield.plot import save
+    from frictionfield.simulation import engine_of
 
-    domain, densities = simulation._system.domain, {}
+    domain, densities = engine_of(simulation).domain, {}
     on_first(domain.comm, lambda: folder.mkdir(exist_ok=True))
     FrameWriter(folder, simulation.mesh, {}).write(0, result.maps)
     for key, function in result.maps.items():

@@ -22,7 +22,7 @@ from frictionfield.io.ranks import on_each, on_first
 from frictionfield.problem.case import Case
 
 if TYPE_CHECKING:
-    from frictionfield.simulation import Simulation
+    from frictionfield.engine import Engine
 
 VERSION = 1
 _FREE = ("output.", "solver.", "mesh.max_cells")
@@ -62,25 +62,25 @@ def _checksum(content: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _mesh_checksum(simulation: "Simulation") -> str:
-    grid = simulation._system.domain.grid
+def _mesh_checksum(engine: "Engine") -> str:
+    grid = engine.domain.grid
     places = np.rint(grid.points / np.ptp(grid.points, axis=0).max() * 2**30)
     return hashlib.sha256(b"".join(array.astype("<i8").tobytes() for array in (places, grid.cells))).hexdigest()
 
 
-def _own_parameters(simulation: "Simulation") -> dict[str, Any]:
+def _own_parameters(engine: "Engine") -> dict[str, Any]:
     from frictionfield.solve.parameters import is_scalar
 
     return {
         key: float(value) if isinstance(value, (int, float)) or is_scalar(value) else "a field"
-        for key, value in simulation.parameters.items()
+        for key, value in engine.parameters.items()
     }
 
 
-def write_checkpoint(folder: Path, simulation: "Simulation", notes: Mapping[str, Any], case: Mapping[str, Any]) -> None:
+def write_checkpoint(folder: Path, engine: "Engine", notes: Mapping[str, Any], case: Mapping[str, Any]) -> None:
     """Collective. `notes` is any JSON that the caller wants back, and `case` is from `record`."""
-    comm, snapshot, manifest = simulation.mesh.comm, simulation._snapshot(), folder / CHECKPOINT
-    arrays: dict[str, Any] = dict(zip(("nodes", "points"), simulation._ids(), strict=True))
+    comm, snapshot, manifest = engine.domain.comm, engine.snapshot(), folder / CHECKPOINT
+    arrays: dict[str, Any] = engine.ids()
     arrays |= {f"{kind}.{name}": array for kind in list(arrays) for name, array in getattr(snapshot, kind).items()}
     part = manifest.with_name(f"{comm.bcast(secrets.token_hex(4))}-{comm.rank}.npz")
 
@@ -92,10 +92,10 @@ def write_checkpoint(folder: Path, simulation: "Simulation", notes: Mapping[str,
             os.fsync(file.fileno())
         return part.name, digest(part)
 
-    parts, parameters = dict(comm.allgather(on_each(comm, write_part))), _own_parameters(simulation)
+    parts, parameters = dict(comm.allgather(on_each(comm, write_part))), _own_parameters(engine)
 
     def commit() -> None:
-        content = {"case": case, "mesh": _mesh_checksum(simulation), "parameters": parameters, "parts": parts}
+        content = {"case": case, "mesh": _mesh_checksum(engine), "parameters": parameters, "parts": parts}
         content = json.loads(json.dumps(content | {"notes": notes, "values": snapshot.values}, default=np.generic.item))
         write_atomically(manifest, json.dumps({"version": VERSION, "sha256": _checksum(content), "content": content}))
         for path in numbered_files(folder, "checkpoint"):
@@ -141,19 +141,19 @@ class Checkpoint:
                 f"Only [output] and [solver] may change, and loading.path may be added to. {_AFRESH}"
             )
 
-    def restore(self, simulation: "Simulation") -> None:
+    def restore(self, engine: "Engine") -> None:
         """Collective, on any number of ranks."""
         from frictionfield.solve.snapshot import Snapshot
 
-        if self.content["mesh"] != _mesh_checksum(simulation):
+        if self.content["mesh"] != _mesh_checksum(engine):
             raise InputError(f"{self.path}: mesh: the cells are not those that the run began with. {_AFRESH}")
-        before, now = self.content["parameters"], _own_parameters(simulation)
+        before, now = self.content["parameters"], _own_parameters(engine)
         if self.notes["custom"]:
             self._refuse(differences({"parameters": before}, {"parameters": now}))
-        ids = dict(zip(("nodes", "points"), simulation._ids(), strict=True))
-        arrays = on_each(simulation.mesh.comm, lambda: self._rows(ids))
+        ids = engine.ids()
+        arrays = on_each(engine.domain.comm, lambda: self._rows(ids))
         try:
-            simulation._restore(Snapshot(self.content["values"], **arrays))
+            engine.restore(Snapshot(self.content["values"], **arrays))
         except (TypeError, KeyError) as error:
             raise InputError(f"{self.path}: its state is not this release's ({error}). {_AFRESH}") from error
 

@@ -72,13 +72,13 @@ def mesh_name(case: Case) -> str | None:
         raise InputError(f"mesh.file: {error.filename}: {error.strerror}") from None
 
 
-def _is_users(path: Path) -> bool:
+def is_users(path: Path) -> bool:
     return path.exists() and not path.read_bytes().startswith(_HEADER.encode())
 
 
 def write_case(folder: Path, case: Case, custom: bool = False) -> None:
     """Writes `case.toml`, with the mesh beside it. A user's own stays: `check_folder` has found it equal."""
-    if _is_users(folder / CASE):
+    if is_users(folder / CASE):
         return
     text = dump_case(case)
     if case.mesh.file and (name := mesh_name(case)):
@@ -101,7 +101,7 @@ def check_folder(folder: Path, case: Case, replace: bool) -> None:
         raise InputError(f"{nearest}: no permission to write the results there")
     if holds_run(folder) and not replace:
         raise InputError(f"{folder} already holds a run. Choose another folder, or use --resume or --overwrite")
-    if _is_users(folder / CASE) or (folder / CASE).exists() and not replace:
+    if is_users(folder / CASE) or (folder / CASE).exists() and not replace:
         with suppress(InputError):
             if load_case(folder / CASE) == case:
                 return

@@ -31,13 +31,18 @@ def unit(vector: Expr) -> Expr:
     return vector / sqrt(dot(vector, vector))
 
 
-def intermediate_axis(stress: Expr, axis: Expr) -> Expr:
-    """The intermediate principal direction, pointing along `axis`. Where two stresses tie, the one nearest `axis`."""
+def intermediate_axis(stress: Expr, axis: Expr, normal: Expr, breaking: Expr) -> Expr:
+    """The intermediate principal direction, pointing along `axis`. Where two stresses tie, the one nearest `axis`.
+
+    While the body is `breaking`, a plane whose `normal` is already across `axis` counts a wider gap as a tie. The
+    ripples in stress around a band would otherwise turn each point's plane its own way, and the band would lock.
+    """
     eye = Identity(3)
     deviator = stress - tr(stress) / 3 * eye
     s = deviator / sqrt(inner(deviator, deviator) + (1e-10 * tr(stress)) ** 2 + 1e-40)
-    # Moving the stress along `axis` slightly towards the mean makes it the intermediate one in a tie.
-    s = s - 1e-3 * dot(axis, s * axis) * (outer(axis, axis) - eye / 3)
+    # Moving the stress along `axis` towards the mean makes it the intermediate one in a tie.
+    pull = 1e-3 + breaking / (1 + (dot(normal, axis) / 0.3) ** 4)
+    s = s - pull * dot(axis, s * axis) * (outer(axis, axis) - eye / 3)
     s = s + 1e-6 * (outer(_SKEW, _SKEW) - outer(_OTHER_SKEW, _OTHER_SKEW))
     j2 = inner(s, s) / 2
     lode = acos(max_value(-1 + 1e-15, min_value(1 - 1e-15, det(s) / 2 * (3 / j2) ** 1.5))) / 3

@@ -253,6 +253,7 @@ class Solver(Table):
     taped_tolerance: Annotated[Number, Field(gt=0, lt=1)] = 1e-8
     step_tolerance: Annotated[Number, Field(ge=0, lt=1)] = 2e-3
     max_iterations: Annotated[Whole, Field(ge=1)] = 200
+    linear: Literal["auto", "direct", "iterative"] = "auto"
     petsc: dict[str, Any] = {}
 
     @field_validator("petsc")

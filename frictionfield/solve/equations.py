@@ -73,6 +73,8 @@ class Equations:
         """`points`, as the exact quadrature rule sees it."""
         self.turning = fd.Constant(0.0)
         """1 in a step that reverses the loading or starts a stage: the slip so far becomes permanent."""
+        self.breaking = fd.Constant(0.0)
+        """1 when the history is updated after a step in which damage grew."""
         self.gravity_factor = fd.Constant(0.0)
         self.convexity = fd.Constant(0.0)
 
@@ -168,7 +170,9 @@ class Equations:
     def updated(self, test: Expr) -> Form:
         """The next history at each point, from `response`, times the point's volume."""
         seen = self.response.unpack()
-        axis = plane.intermediate_axis(seen.stress, self._axis) if self.domain.dimension == 3 else None
+        axis = None
+        if self.domain.dimension == 3:
+            axis = plane.intermediate_axis(seen.stress, self._axis, self._at.normal, self.breaking)
         favoured = plane.slip_normal(seen.stress, self._at.residual_friction_angle, self._sense, axis)
         history = contact.remember(self._history, seen, favoured, self._at.fixed_plane)
         return self.points.pair(test, **vars(history)) * self.domain.points

@@ -3,15 +3,17 @@
 import firedrake as fd
 import numpy as np
 
-from frictionfield.solve.assembly import Array
 from frictionfield.solve.quadrature import symmetric_pairs
+from frictionfield.solve.state import State
 from frictionfield.solve.system import System
 
 INTACT, STICK, SLIP, OPEN = range(4)
+NODAL: dict[str, slice | int] = {"damage": -1, "displacement": slice(0, -1)}
+"""Columns of z."""
 
 
-def nodal(system: System, values: Array, name: str) -> fd.Function:
-    mesh = system.domain.mesh
+def nodal(system: System, state: State, name: str) -> fd.Function:
+    mesh, values = system.domain.mesh, state.z[:, NODAL[name]]
     space = fd.VectorFunctionSpace(mesh, "CG", 1) if values.ndim == 2 else fd.FunctionSpace(mesh, "CG", 1)
     function = fd.Function(space, name=name)
     function.dat.data_wo[:] = values

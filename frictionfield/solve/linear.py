@@ -8,20 +8,9 @@ import petsctools
 from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
+from frictionfield.solve import presets
 from frictionfield.solve.assembly import Array
 from frictionfield.solve.domain import Domain
-
-DIRECT = {
-    "ksp_type": "preonly",
-    "pc_type": "lu",
-    "pc_factor_mat_solver_type": "mumps",
-    # The free set changes often, so the ordering must be cheap: approximate minimum fill. The matrix comes scaled.
-    "mat_mumps_icntl_7": 2,
-    "mat_mumps_icntl_6": 0,
-    "mat_mumps_icntl_8": 0,
-    "mat_mumps_icntl_14": 60,
-    "mat_mumps_cntl_1": 1e-4,
-}
 
 
 class LinearSolveFailed(Exception):
@@ -31,19 +20,26 @@ class LinearSolveFailed(Exception):
 class LinearSolver:
     """Solves J x = b on the free unknowns, with the others prescribed."""
 
-    def __init__(self, domain: Domain, overrides: Mapping[str, Any]) -> None:
-        self._domain = domain
-        self._options = petsctools.OptionsManager(DIRECT | dict(overrides), "frictionfield_")
+    def __init__(self, domain: Domain, choice: str, overrides: Mapping[str, Any]) -> None:
+        self._domain, self._choice, self._overrides = domain, choice, overrides
+        self._choose(presets.is_iterative(choice, domain))
         self._kept: NDArray[np.bool_] | None = None
         self._ksp = self._reduced = None
         self.factorisations = 0
+
+    def _choose(self, iterative: bool) -> None:
+        preset: Mapping[str, Any] = presets.ITERATIVE if iterative else presets.DIRECT
+        self.iterative = iterative
+        self._options = petsctools.OptionsManager({**preset, **self._overrides}, "frictionfield_")
 
     def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
         """Take a new matrix. The last one's pattern and analysis are kept while they cover the free set closely."""
         domain, kept = self._domain, self._kept
         self._matrix, self.free = matrix, free
         wanted = free if kept is None else free | kept
-        if kept is None or domain.sum(wanted) > 1.1 * domain.sum(free):
+        if self.iterative:  # Multigrid works node by node, so it keeps every unknown.
+            self._restrict(np.ones_like(free))
+        elif kept is None or domain.sum(wanted) > 1.1 * domain.sum(free):
             self._restrict(self._padded(free))
         elif domain.any(free & ~kept):
             self._restrict(self._padded(free) | kept)
@@ -56,6 +52,8 @@ class LinearSolver:
         self._reduced.diagonalScale(self._scale, self._scale)
         self._b.array[:] = ~live
         self._reduced.setDiagonal(self._b, PETSc.InsertMode.ADD_VALUES)
+        if self.iterative:
+            self._reduced.setNearNullSpace(presets.soft_modes(domain, self._scale))
         with self._options.inserted_options():
             self._ksp.setUp()
         self.factorisations += 1
@@ -72,7 +70,9 @@ class LinearSolver:
         comm, self._kept = self._domain.comm, free
         rows = np.flatnonzero(free) + self._matrix.getOwnershipRange()[0]
         self._rows = PETSc.IS().createGeneral(rows.astype(PETSc.IntType), comm=comm)
-        self._reduced = reduced = self._matrix.createSubMatrix(self._rows, self._rows)
+        self._reduced = reduced = (
+            self._matrix.copy() if self.iterative else self._matrix.createSubMatrix(self._rows, self._rows)
+        )
         self._x, self._b = reduced.createVecs()
         self._ksp = ksp = PETSc.KSP().create(comm)
         ksp.setOptionsPrefix(self._options.options_prefix)
@@ -108,13 +108,18 @@ class LinearSolver:
         x = np.zeros_like(b)
         if prescribed is not None:
             x = np.where(self.free, 0, prescribed)
-            b = b - self.multiply(x)
-        self._b.array[:] = b[self._kept] * self._scale.array_r
+        self._b.array[:] = (b if prescribed is None else b - self.multiply(x))[self._kept] * self._scale.array_r
         with self._options.inserted_options():
             (self._ksp.solveTranspose if transpose else self._ksp.solve)(self._b, self._x)
         if self._ksp.getConvergedReason() <= 0 or self._domain.any(~np.isfinite(self._x.array_r)):
             reason = self._ksp.getConvergedReason()
             self.close()
-            raise LinearSolveFailed(f"the linear solver failed (PETSc reason {reason})")
+            if self.iterative and self._choice == "auto":
+                # Multigrid stalls once a band is nearly broken, and does not recover.
+                self._choose(iterative=False)
+                self.prepare(self._matrix, self.free)
+                return self.solve(b, prescribed, transpose)
+            advice = '; try solver.linear = "direct"' * self.iterative
+            raise LinearSolveFailed(f"the linear solver failed (PETSc reason {reason}){advice}")
         x[self._kept] += self._x.array_r * self._scale.array_r
         return x

@@ -129,7 +129,8 @@ class Newton:
 
     def __init__(self, system: System) -> None:
         self.system, options = system, system.case.solver
-        self.linear = LinearSolver(system.domain, {k: v for k, v in options.petsc.items() if not k.startswith("snes_")})
+        overrides = {key: value for key, value in options.petsc.items() if not key.startswith("snes_")}
+        self.linear = LinearSolver(system.domain, options.linear, overrides)
         self._active_set = ActiveSet(system)
         self.iterations = 0
 

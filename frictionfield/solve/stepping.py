@@ -111,6 +111,9 @@ class Stepper:
         snap = self._released(progress, state) if may_have_jumped else 0.0
         if snap and self._traces(control) and (traced := tracing.enter(self.newton, progress, state)):
             return traced
+        if control.turning and start.damage > 0 and pace == first and progress.force_range:
+            # The nearby pressure has caught up in this step, so it takes another to find the curve's slope.
+            return progress.then(state, pace=pace, snap=snap, before=None)
         if not self._adaptive or (progress.before is None and state.damage <= start.damage):
             pace = 1.0 if pace >= first else 4 * pace
         elif error > 1 and pace > fine:

@@ -48,6 +48,10 @@ class Trial:
     damage: float
 
 
+def _grew(start: State, damage: float) -> float:
+    return float(damage > (1 + 1e-6) * start.damage)
+
+
 class System:
     """`begin` fixes a step's start, `trial` evaluates without changing it, and `commit` returns the next state."""
 
@@ -188,6 +192,7 @@ class System:
         """The exact Jacobian of a converged step, and the unknowns that neither a support nor a bound holds."""
         self.begin(start, end.control)
         self.trial(end.z, end.load)
+        self.equations.breaking.assign(_grew(start, end.damage))
         free = ~self.held
         free[:, -1] &= (start.z[:, -1] < end.z[:, -1]) & (end.z[:, -1] < 1)
         return self.jacobian(), free
@@ -202,6 +207,7 @@ class System:
         volumes, seen = self.parameters.volumes, self.equations.response
         breakable = self.parameters.breakable
         self.observe()
+        self.equations.breaking.assign(_grew(start, trial.damage))
         history = self._update()[:, self.remembered] / volumes[:, None]
         history[:, self.nearby] = self.smoothing(history[:, self.nearby]) / volumes[:, None]
 

@@ -119,6 +119,18 @@ def taylor_3d(full):
 
 
 @check
+def multigrid(full):
+    """The slab with `solver.linear = "iterative"`, against the direct solver."""
+    results = []
+    for linear in "direct", "iterative":
+        looser = {"solver.linear": linear, "solver.tolerance": 1e-8}
+        reduced = taped(_flawed_biaxial(**SLAB | looser), lambda simulation: simulation.advance(8e-4), ["cohesion"])
+        results.append((float(reduced.functional), float(reduced.derivative()[0].dat.data_ro[0])))
+    for what, direct, iterative in zip(("force after the peak (N)", "its derivative in c"), *results, strict=True):
+        yield near(what, iterative, direct, 1e-5)
+
+
+@check
 def taylor_two_ranks(full):
     """The same under `mpiexec -n 2`."""
     command = ["mpiexec", "-n", "2", sys.executable, "-m", "verification.derivatives"]

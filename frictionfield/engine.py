@@ -1,0 +1,152 @@
+"""A run in memory: its solver, its progress and its tape. `Simulation` is the public face of one."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from pyadjoint import annotate_tape, stop_annotating
+
+from frictionfield.adjoint.linearised import Linearised
+from frictionfield.adjoint.recorder import Recorder, scalar_parameter
+from frictionfield.io.meshes import load_grid
+from frictionfield.model.degradation import Degradation, rational
+from frictionfield.model.strength import Strength
+from frictionfield.problem.case import Case
+from frictionfield.problem.checks import check_grid
+from frictionfield.solve import fields
+from frictionfield.solve.course import Course, Driver
+from frictionfield.solve.parameters import case_values
+from frictionfield.solve.peak import Bracket, Summit, locate
+from frictionfield.solve.snapshot import Snapshot, pack, unpack
+from frictionfield.solve.system import System
+
+
+def _unannotated(steps: Iterator[Course]) -> Iterator[Course]:
+    """Keep the solver off the tape, but not the caller's code between steps."""
+    while True:
+        with stop_annotating():
+            course = next(steps, None)
+        if course is None:
+            return
+        yield course
+
+
+class Engine:
+    """All methods are collective."""
+
+    def __init__(
+        self, case: Case, strength: Strength, degradation: Degradation | None, comm: MPI.Comm, tape: str | Path | None
+    ) -> None:
+        self.case, self._tape_directory = case, tape
+        grid = load_grid(case)
+        self.mesh_warnings = check_grid(case, grid)
+        with stop_annotating():
+            if degradation is None:
+                # As Constants, the built-in functions share their compiled kernels.
+                exponents = (1, 0) if case.phase_field.degradation == "quasi-linear" else (2, case.phase_field.p)
+                degradation = rational(*map(fd.Constant, exponents))
+            self.system = System(case, grid, strength, degradation, comm)
+            self.domain, self.driver = self.system.domain, Driver(self.system)
+            self._linearised = Linearised(self.system, self.driver.newton.linear)
+            self.parameters: dict[str, Any] = {
+                key: scalar_parameter(self.domain.mesh, key, value) for key, value in case_values(case).items()
+            }
+        self.reset()
+
+    def reset(self) -> None:
+        self._course: Course | None = None
+        self._summit: tuple[Bracket, Summit] | None = None
+        self.recorder: Recorder | None = None
+        self.rows: list[dict[str, float]] = []
+        self.leg = 0
+        """How many displacements of `loading.path` have been reached."""
+
+    def check(self) -> None:
+        """Raise for what is wrong with the initial state, without solving."""
+        with stop_annotating():
+            next(self.driver.start(self.parameters))
+
+    def start(self) -> Course:
+        """The run so far. The first call finds the initial state and applies the stages."""
+        if self._course is None:
+            values = dict(self.parameters)
+            recorder = (
+                Recorder(self.driver, self._linearised, values, self._tape_directory) if annotate_tape() else None
+            )
+            for course in _unannotated(self.driver.start(values, taped=bool(recorder))):
+                run = recorder and recorder.keep(course)
+            if recorder and run:
+                recorder.record_start(run)
+            self._course, self.recorder = course, recorder
+            self.rows.append(course.row(self.system.loads.main))
+        return self._course
+
+    def advance(self, displacement: float) -> Iterator[dict[str, float]]:
+        for course in _unannotated(self.driver.advance(self.start(), displacement)):
+            self._course = course
+            if self.recorder:
+                self.recorder.record_step(course, displacement)
+            self.rows.append(course.row(self.system.loads.main))
+            yield self.rows[-1]
+
+    def steps(self) -> Iterator[dict[str, float]]:
+        if self._course is None:
+            self.start()
+            yield self.rows[-1]
+        for displacement in self.case.loading.path[self.leg :]:
+            if not self.unloaded:
+                for row in self.advance(displacement):
+                    yield row
+                    if self.unloaded:
+                        break
+            self.leg += 1
+
+    @property
+    def unloaded(self) -> bool:
+        """Whether `loading.stop_at_zero_force` ends the run here."""
+        course = self.start()
+        passed = course.bracket.encloses_peak and course.state.force * course.bracket.top.force <= 0
+        return self.case.loading.stop_at_zero_force and passed
+
+    def summit(self) -> Summit:
+        course = self.start()
+        if self._summit is None or self._summit[0] is not course.bracket:
+            with stop_annotating():
+                self.system.use(course.setup)
+                self._summit = course.bracket, locate(self.driver.newton, course.bracket)
+        return self._summit[1]
+
+    def show(self, course: Course) -> None:
+        """Put a course's last state in `system`, to be read there."""
+        with stop_annotating():
+            self.system.use(course.setup)
+            self.system.show(course.state)
+
+    def fields(self, course: Course) -> dict[str, fd.Function]:
+        self.show(course)
+        with stop_annotating():
+            nodal = {name: fields.nodal(self.system, course.state, name) for name in fields.NODAL}
+            return nodal | fields.cellwise(self.system)
+
+    def snapshot(self) -> Snapshot:
+        packed, newton = pack(self.start()), self.driver.newton
+        counts = [self.driver.stepper.cuts, newton.iterations, newton.linear.factorisations]
+        packed.values.update(leg=self.leg, rows=list(self.rows), counts=counts)
+        return packed
+
+    def ids(self) -> dict[str, NDArray[np.int64]]:
+        """Numbers for this rank's rows in a snapshot's arrays, the same on any number of ranks."""
+        with stop_annotating():
+            return {"nodes": self.domain.node_ids, "points": self.system.parameters.point_ids()}
+
+    def restore(self, packed: Snapshot) -> None:
+        newton = self.driver.newton
+        self.reset()
+        with stop_annotating():
+            self._course = unpack(packed, self.system.configure(self.parameters)[0])
+        self.leg, self.rows = packed.values["leg"], list(packed.values["rows"])
+        self.driver.stepper.cuts, newton.iterations, newton.linear.factorisations = packed.values["counts"]
