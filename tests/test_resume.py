@@ -156,12 +156,12 @@ def test_keys_that_a_checkpoint_lacks_take_their_defaults():
 
 def test_a_checkpoint_restores_exactly_and_only_on_its_own_mesh():
     checkpoint, simulation = read_checkpoint(finished()), Simulation(strip())
-    checkpoint.restore(simulation)
+    checkpoint.restore(engine_of(simulation))
     got, wanted = (engine_of(each).snapshot() for each in (simulation, Simulation(strip()).run()))
     np.testing.assert_equal([got.nodes, got.points], [wanted.nodes, wanted.points])
     assert got.values["states"] == wanted.values["states"]
     with pytest.raises(InputError, match="mesh: the cells"):
-        Checkpoint(checkpoint.path, checkpoint.content | {"mesh": "another"}).restore(simulation)
+        Checkpoint(checkpoint.path, checkpoint.content | {"mesh": "another"}).restore(engine_of(simulation))
 
 
 @pytest.mark.parametrize(

@@ -88,18 +88,26 @@ def _next_share(left: _Side, right: _Side) -> float | None:
     return float(np.clip((t[cubic.argmax()] + crossing) / 2, 1 / 16, 15 / 16))
 
 
-def _probe(newton: Newton, start: State, left: State, right: State, share: float) -> State:
-    """The step from `start` to a state between two others. If A cannot be prescribed, the displacement is."""
-    target = left.damage + quantised(share * (right.damage - left.damage))
-    control, guess = replace(right.control, quantity="damage", target=target), between(left, right, target)
-    try:
-        return newton.solve(start, control, guess, patient=False, tolerance=ACCURACY / 4)
-    except StepFailed:
-        origin = left.origin(control.phase)[1]
-        control = replace(control, quantity="displacement", target=origin + share * (right.displacement - origin))
-        state = newton.solve(start, control, guess, patient=False, tolerance=ACCURACY / 4)
-        if not left.damage < state.damage < right.damage:
-            raise
+class _Prober:
+    """Finds the step from `start` to a state between two others. Once prescribing A fails, it prescribes the load."""
+
+    def __init__(self, newton: Newton, start: State) -> None:
+        self._newton, self._start, self._by_damage = newton, start, True
+
+    def __call__(self, left: State, right: State, share: float) -> State:
+        target = left.damage + quantised(share * (right.damage - left.damage))
+        control, guess = replace(right.control, quantity="damage", target=target), between(left, right, target)
+        if not self._by_damage:
+            control = replace(control, quantity="displacement", target=guess.load)
+        try:
+            state = self._newton.solve(self._start, control, guess, patient=False, tolerance=ACCURACY / 4)
+        except StepFailed:
+            if not self._by_damage or self._newton.system.loads.force_controlled:
+                raise
+            self._by_damage = False
+            return self(left, right, share)
+        if not (self._by_damage or left.damage < state.damage < right.damage):
+            raise StepFailed("the peak lies in a snap")
         return state
 
 
@@ -114,12 +122,13 @@ def locate(newton: Newton, bracket: Bracket) -> Summit:
             start, left, right = top, middle, _side(newton, top, after)
         else:
             start, left, right = before, _Side(before, before, abs(before.force), np.inf), middle
+        probe = _Prober(newton, start)
         for _ in range(16):
             unknown = np.isinf(left.slope) and start is before and top is not before
             share = 1 / 2 if unknown else _next_share(left, right)
             if share is None:
                 break
-            side = _side(newton, start, _probe(newton, start, left.end, right.end, share))
+            side = _side(newton, start, probe(left.end, right.end, share))
             rising = side.slope > 0 and side.height > left.height * (1 - ACCURACY)
             left, right = (side, right) if rising else (left, side)
     except (StepFailed, LinearSolveFailed) as failure:

@@ -117,7 +117,8 @@ class Step:
         )
         if not np.isfinite(self.force_error + self.damage_error):
             raise StepFailed("the residual is not finite")
-        if self.iterations >= self._budget or self.iterations > 20 and self.force_error > 100:
+        lost = self.force_error > (100 if self.iterations > 20 else 1e3 if self.iterations > 8 else np.inf)
+        if self.iterations >= self._budget or lost:
             errors = f"{self.force_error:.1e} in force and {self.damage_error:.1e} in damage"
             raise StepFailed(f"the residuals were still {errors} after {self.iterations} iterations")
         if self.iterations >= 3 and self.force_error < 0.1 and abs(self.trial.force - self._guess.force) > self._window:
