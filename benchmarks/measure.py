@@ -58,23 +58,44 @@ def long_shear() -> None:
 
 
 def slope() -> None:
-    against_baseline("slope", 0.2)
+    against_baseline("slope", 0.16)
 
 
 def paper_resolution(name: str, *settings: str) -> None:
     run = ours(name, *settings, ranks=2)
-    table("two ranks", "cells", "seconds", "factorisations", "warnings")
-    cost = run["cells"], round(run["seconds"]), run["factorisations"]
-    row(" ".join((name, *settings)), *cost, "; ".join(run["warnings"]))
+    table("two ranks", "cells", "seconds", "factorisations", "peak (kN)", "warnings")
+    cost = run["cells"], round(run["seconds"]), run["factorisations"], run["peak_force_N"] / 1e3
+    row(" ".join((name, *settings)), *cost, "; ".join(run["warnings"]) or "none")
+
+
+def sizes(title: str, name: str, common: list[str], *runs: tuple[str, int]) -> None:
+    table(title, "cells", "ranks", "seconds", "factorisations", "memory of a rank (GB)")
+    for setting, ranks in runs:
+        run = ours(name, *common, setting, ranks=ranks)
+        row(setting, run["cells"], ranks, round(run["seconds"], 1), run["factorisations"], round(run["memory"], 2))
 
 
 def scaling() -> None:
-    """Uniform biaxial meshes, to just before the peak: the cost of set-up, assembly and one factorisation."""
-    table("biaxial, elastic range", "cells", "ranks", "seconds", "memory of a rank (GB)")
-    for cells_per_length, ranks in (2.7, 1), (8.6, 1), (5.5, 1), (5.5, 2):
-        settings = "mesh.aligned=false", f"mesh.cells_per_length={cells_per_length}", "loading.path=[0.001]"
-        run = ours("biaxial", *settings, "output.frames=0", ranks=ranks)
-        row(f"L/h = {cells_per_length}", run["cells"], ranks, round(run["seconds"], 1), round(run["memory"], 2))
+    """Whole runs, with ten times the cells in the second."""
+    sizes("slope", "slope", [], ("mesh.cells_per_length=2", 1), ("mesh.cells_per_length=15.4", 1))
+
+
+def large() -> None:
+    """The slope's wide mesh, until damage has begun at the footing."""
+    common = ["mesh.aligned=false", "loading.path=[0.03]", "output.frames=0"]
+    runs = [(f"mesh.cells_per_length={n}", ranks) for n, ranks in ((8.7, 1), (8.7, 2), (13.8, 1))]
+    sizes("slope, to 0.03 m", "slope", common, *runs)
+
+
+def solvers() -> None:
+    """A block of hexahedra in its elastic range, at the size from which multigrid is chosen."""
+    sides = zip(("bottom", "top", "pin", "back", "front"), "yyxzz", strict=True)
+    common = ["geometry.width=0.06", "geometry.height=0.06", "geometry.thickness=0.06", "mesh.layers=36"]
+    common += ["mesh.aligned=false", "phase_field.length=0.004", "mesh.cells_per_length=2.4", "regions=[]"]
+    common += ["loading.direction=[0,-1,0]", 'loading.confined_axes=["x","y","z"]', "loading.path=[1e-4]"]
+    common += ["supports=[" + ",".join(f'{{boundary="{name}",fix=["{axis}"]}}' for name, axis in sides) + "]"]
+    ours("biaxial", *common, "mesh.layers=1")  # fills the compile cache
+    sizes("a cube", "biaxial", [*common, "output.frames=0"], ("solver.linear=direct", 1), ("solver.linear=auto", 1))
 
 
 def memory() -> None:
@@ -103,6 +124,8 @@ BENCHMARKS = {
     "adjoint": adjoint,
     "memory": memory,
     "scaling": scaling,
+    "large": large,
+    "solvers": solvers,
     "paper_long_shear": lambda: paper_resolution("long-shear", "phase_field.length=0.002", "mesh.cells_per_length=20"),
     "paper_biaxial": lambda: paper_resolution("biaxial", "phase_field.length=0.001", "mesh.cells_per_length=20"),
     "paper_slope": lambda: paper_resolution("slope", "mesh.cells_per_length=10"),

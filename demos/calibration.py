@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from frictionfield import Experiment, Simulation, calibrate, load_case, plot
-from frictionfield.drawing.inverse import fit
 
 quick, arguments = "--quick" in sys.argv, [word for word in sys.argv[1:] if word != "--quick"]
 folder = Path(arguments[0] if arguments else "output/calibration")
@@ -41,6 +40,6 @@ result = calibrate(strip(start, 4, pressure), experiments, keys, progress=print)
 for key, value in result.parameters.items():
     print(f"{key}: {value:.2f} ± {result.standard_errors[key]:.2f}; the synthetic data were made with {truth[key]}")
 print(f"{result.forward_runs} forward runs", *result.warnings, sep="\nwarning: ")
-figure = fit(result)
+figure = plot.fit(result)
 figure.suptitle("Synthetic data", fontsize=8)
 print("Wrote", *plot.save(figure, folder / "calibration"))

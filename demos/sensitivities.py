@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 from frictionfield import load_case, plot, sensitivity
-from frictionfield.drawing.inverse import elasticities
 
 quick, arguments = "--quick" in sys.argv, [word for word in sys.argv[1:] if word != "--quick"]
 folder = Path(arguments[0] if arguments else "output/sensitivities")
@@ -29,7 +28,7 @@ for ax, (name, changes) in zip(axes.flat, examples.items(), strict=True):
         print(f"  {elasticity:z7.3f}%  {key}")
     for warning in result.warnings:
         print(f"  warning: {warning}")
-    elasticities(result, ax).set_title(name, fontsize=8)
+    plot.elasticities(result, ax).set_title(name, fontsize=8)
 
 # The biaxial specimen is stressed evenly, so its strength alone sets the peak, and G_II has no effect.
 # In the slope the slip surface grows before the peak, so G_II and the stiffness count too.

@@ -1,4 +1,4 @@
-"""A footing brings down a 10 m slope, with each of the two degradation functions. Nothing says where it will slip.
+"""A footing brings down a 10 m slope, with each of the two degradation functions.
 
 Usage: python demos/slope.py [FOLDER] [--quick]
 """

@@ -10,8 +10,8 @@ from frictionfield._version import __version__
 from frictionfield.errors import ConvergenceError, InputError
 
 if TYPE_CHECKING:
-    from frictionfield.adjoint.calibration import calibrate
-    from frictionfield.adjoint.sensitivity import sensitivity
+    from frictionfield.inverse.calibration import calibrate
+    from frictionfield.inverse.sensitivity import sensitivity
     from frictionfield.io.case_file import load_case
     from frictionfield.io.experiments import Experiment, read_experiments
     from frictionfield.problem.case import Case
@@ -36,16 +36,16 @@ _HOMES = {
     "Case": "problem.case",
     "Experiment": "io.experiments",
     "Simulation": "simulation",
-    "calibrate": "adjoint.calibration",
+    "calibrate": "inverse.calibration",
     "load_case": "io.case_file",
     "read_experiments": "io.experiments",
     "run": "runner",
-    "sensitivity": "adjoint.sensitivity",
+    "sensitivity": "inverse.sensitivity",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("analytic", "plot"):
+    if name in ("analytic", "plot", "sweep"):
         return import_module(f"frictionfield.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'frictionfield' has no attribute {name!r}")

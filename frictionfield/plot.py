@@ -4,12 +4,10 @@ A `run` is a run's folder. Each drawing function draws in `ax`, or else in a new
 axes. Curves are always in mm and kN (kN/m in 2D), so that you can add your own data to them.
 """
 
-import csv
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import zip_longest
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -18,55 +16,33 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from frictionfield.drawing.colours import add_colour_bar, colour_scale, paint, quantity
-from frictionfield.drawing.style import STYLE, TABLES, VERMILION, columns
+from frictionfield.drawing.inverse import elasticities, fit
+from frictionfield.drawing.page import MM, WIDTHS, figure, save
+from frictionfield.drawing.style import STYLE, TABLES, VERMILION
 from frictionfield.drawing.view import View
 from frictionfield.errors import InputError
 from frictionfield.io.case_file import load_case
 from frictionfield.io.results import Frame, Results
 from frictionfield.problem.case import Case
 
-__all__ = ["STYLE", "Results", "animation", "curves", "energies", "field", "figure", "overview", "save", "setup"]
+__all__ = [
+    "STYLE",
+    "Results",
+    "animation",
+    "curves",
+    "elasticities",
+    "energies",
+    "field",
+    "figure",
+    "fit",
+    "overview",
+    "save",
+    "setup",
+]
 
 Run = str | Path | Results
-_WIDTHS, _MM, _WIDE = {"single": 90.0, "double": 190.0}, 1 / 25.4, 1.5
+_WIDE = 1.5
 _styled = rc_context(STYLE)
-
-
-@_styled
-def figure(
-    width: Literal["single", "double"] | float = "single",
-    height: float = 65,
-    rows: int = 1,
-    columns: int = 1,
-    **grid: Any,
-) -> tuple[Figure, Any]:
-    """A figure and its axes, as from `pyplot.subplots`. Sizes are in mm: a single column is 90, and a double 190."""
-    if isinstance(width, str) and width not in _WIDTHS:
-        raise InputError(f"width must be 'single', 'double' or a number of mm, not {width!r}")
-    fig = Figure(((_WIDTHS[width] if isinstance(width, str) else width) * _MM, height * _MM), layout="constrained")
-    FigureCanvasAgg(fig)
-    return fig, fig.subplots(rows, columns, **grid)
-
-
-@_styled
-def save(fig: Figure | Axes, stem: str | Path, dpi: float = 600) -> list[Path]:
-    """Writes `stem` as PDF and PNG, and as CSV the numbers in its lines, fields and set-ups. Returns the files."""
-    fig, stem = fig.get_figure(root=True) if isinstance(fig, Axes) else fig, Path(stem)  # type: ignore[assignment]
-    assert isinstance(fig, Figure)
-    name = stem.stem if stem.suffix in (".pdf", ".png") else stem.name
-    pdf, png, table = (stem.with_name(f"{name}.{suffix}") for suffix in ("pdf", "png", "csv"))
-    stem.parent.mkdir(parents=True, exist_ok=True)
-    fig.draw_without_rendering()  # The layout of axes with a fixed aspect takes a second pass to settle.
-    fig.savefig(png, dpi=dpi)
-    fig.savefig(pdf, dpi=dpi, metadata={"CreationDate": None})
-    panels = [found for ax in fig.axes if (found := columns(ax))]
-    if not panels:
-        return [pdf, png]
-    with table.open("w", encoding="utf-8", newline="") as file:
-        writer, several = csv.writer(file, lineterminator="\n"), len(panels) > 1
-        writer.writerow(f"panel {k}, " * several + name for k, panel in enumerate(panels, 1) for name, _ in panel)
-        writer.writerows(zip_longest(*(np.asarray(values).tolist() for panel in panels for _, values in panel)))
-    return [pdf, png, table]
 
 
 def _label(ax: Axes, quantity: str, unit: str, dimension: int) -> None:
@@ -131,10 +107,10 @@ def _title(ax: Axes, frame: Frame, magnify: float) -> None:
     ax.set_title(f"At {frame.displacement * 1e3:z.4g} mm{mesh}")
 
 
-def _fit(ax: Axes, shape: float, beside: float, around: float) -> None:
+def _set_height(ax: Axes, shape: float, beside: float, around: float) -> None:
     """Gives a new figure the height that suits a drawing, with so many mm beside it and above and below."""
     ax.figure.set_layout_engine("compressed")  # type: ignore[union-attr]
-    ax.figure.set_figheight(min((_WIDTHS["single"] - beside) / shape + around, 100) * _MM)  # type: ignore[union-attr]
+    ax.figure.set_figheight(min((WIDTHS["single"] - beside) / shape + around, 100) * MM)  # type: ignore[union-attr]
 
 
 @_styled
@@ -166,7 +142,7 @@ def field(
     if colorbar:
         add_colour_bar(axes, shown, scale, below=shape > _WIDE)
     if ax is None:
-        _fit(axes, shape, *((14, 32) if shape > _WIDE else (30, 17)))
+        _set_height(axes, shape, *((14, 32) if shape > _WIDE else (30, 17)))
     places = view.scale * (grid.points if shown.at_points else grid.centroids)
     TABLES[axes] = {f"undeformed {axis} ({view.unit})": x for axis, x in zip("xyz", places.T, strict=False)}
     TABLES[axes][f"{shown.label} at step {frame.step}".replace("$", "")] = shown.values
@@ -183,7 +159,7 @@ def setup(case: Case | str | Path, ax: Axes | None = None) -> Axes:
     axes = ax or figure()[1]
     shape = sketch(case, axes)
     if ax is None:
-        _fit(axes, shape, *((14, 28) if shape > 1 else (52, 14)))
+        _set_height(axes, shape, *((14, 28) if shape > 1 else (52, 14)))
     return axes
 
 

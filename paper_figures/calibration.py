@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from frictionfield import Case, load_case
-from frictionfield.drawing.inverse import SYMBOLS, fit
-from paper_figures.study import (
-    Study,
-)
+from frictionfield import Case, load_case, plot
+from frictionfield.drawing.inverse import SYMBOLS
+from paper_figures.study import Study
 
 if TYPE_CHECKING:
-    from frictionfield.adjoint.calibration import Calibration
+    from frictionfield.inverse.calibration import Calibration
 
 TRUTH = {"fracture_energy": 30, "friction_angle": 20, "residual_friction_angle": 15}
 START = {"fracture_energy": 42, "friction_angle": 12, "residual_friction_angle": 9}
@@ -34,9 +32,7 @@ def tiny_cases() -> list[Case]:
 
 
 def fitted(start: Case, *sources: Case) -> "Calibration":
-    from frictionfield import Simulation
-    from frictionfield.adjoint.calibration import calibrate
-    from frictionfield.io.experiments import Experiment
+    from frictionfield import Experiment, Simulation, calibrate
 
     experiments, random = [], np.random.default_rng(0)
     for case in sources:
@@ -50,7 +46,7 @@ def draw(study: Study) -> Figure:
     result = study.cached(fitted, *tiny_cases())
     for warning in result.warnings:
         print(f"warning: calibration: {warning}", file=sys.stderr)
-    fig = fit(replace(result, warnings=[]))  # Its own note would point to a file that is not written here.
+    fig = plot.fit(replace(result, warnings=[]))  # Its own note would point to a file that is not written here.
     lines = [
         f"${SYMBOLS[key]}$ = {result.parameters[key]:.2f} ± {result.standard_errors[key]:.2f}{unit} "
         f"(start {START[key]}, true {TRUTH[key]})"

@@ -10,10 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from frictionfield import Case, plot
-from paper_figures.study import (
-    SLOPE_STATES,
-    Study,
-)
+from paper_figures.study import SLOPE_STATES, Study
 
 
 def caption(case: Case) -> str:

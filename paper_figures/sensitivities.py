@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from frictionfield import Case, load_case, plot
-from frictionfield.drawing.inverse import elasticities
 from paper_figures import panels
 from paper_figures.study import Study
 
 if TYPE_CHECKING:
-    from frictionfield.adjoint.sensitivity import Sensitivity
+    from frictionfield.inverse.sensitivity import Sensitivity
 
 EXAMPLES = {"long-shear": (0.004, 0.0009), "biaxial": (0.004, 0.0024), "slope": (0.8, 0.15)}
 """L, and a last displacement soon after the peak, in m."""
@@ -25,7 +24,7 @@ def tiny_cases() -> list[Case]:
 
 
 def differentiated(case: Case) -> "Sensitivity":
-    from frictionfield.adjoint.sensitivity import sensitivity
+    from frictionfield import sensitivity
 
     return sensitivity(case)
 
@@ -34,7 +33,7 @@ def draw(study: Study) -> Figure:
     fig, axes = plot.figure("double", 60, columns=len(EXAMPLES), sharex=True)
     for ax, case in zip(axes, tiny_cases(), strict=True):
         result = study.cached(differentiated, case)
-        elasticities(result, ax).set_title(
+        plot.elasticities(result, ax).set_title(
             f"{case.geometry.kind.replace('-', ' ').capitalize()}, {panels.caption(case)}"
         )
         ax.set_xlabel("Elasticity (% per %)")

@@ -14,6 +14,5 @@ def cases(study: Study) -> list[Case]:
 
 def draw(study: Study) -> Figure:
     last = [study.run(case).frame().read().points["displacement"] for case in cases(study)]
-    # Broken cells at the footing's corner can move much further than the sliding mass, and would take the whole scale.
-    largest = 1e3 * max(np.percentile(np.linalg.norm(u, axis=1), 99) for u in last)
-    return panels.slope_states(study, "displacement", "Displacement $|u|$ (mm)", (0, largest), extend="max")
+    largest = 1e3 * max(np.linalg.norm(u, axis=1).max() for u in last)
+    return panels.slope_states(study, "displacement", "Displacement $|u|$ (mm)", (0, largest))

@@ -33,7 +33,7 @@ class Resolution:
     locking: float
 
 
-RESOLUTIONS = {"quick": Resolution((2, 3, 5), 3, 2, 2), "paper": Resolution((5, 10, 20), 20, 10, 5)}
+RESOLUTIONS = {"quick": Resolution((2, 3, 5), 3, 3, 2), "paper": Resolution((5, 10, 20), 20, 10, 5)}
 
 
 def _digest(*texts: str) -> str:

@@ -4,9 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from frictionfield import Case, load_case, plot
-from paper_figures.study import (
-    Study,
-)
+from paper_figures.study import Study
 
 
 def tiny_cases() -> list[Case]:
@@ -20,7 +18,7 @@ def perturbed(case: Case) -> tuple[np.ndarray, np.ndarray, float]:
     from pyadjoint import Control, ReducedFunctional
 
     from frictionfield import Simulation
-    from frictionfield.adjoint.taping import private_tape
+    from frictionfield.inverse.taping import private_tape
 
     simulation = Simulation(case)
     keys = "fracture_energy", "cohesion", "friction_angle", "residual_friction_angle", "shear_modulus"

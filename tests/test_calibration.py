@@ -9,12 +9,12 @@ from pyadjoint import annotate_tape, get_working_tape
 from runs import finished, settings
 
 from frictionfield import InputError, Simulation, load_case
-from frictionfield.adjoint.calibration import calibrate
-from frictionfield.adjoint.replica import Replica
-from frictionfield.adjoint.taping import private_tape
-from frictionfield.adjoint.uncertainty import uncertainty
-from frictionfield.adjoint.unknowns import Unknowns
 from frictionfield.cli import main
+from frictionfield.inverse.calibration import calibrate
+from frictionfield.inverse.replica import Replica
+from frictionfield.inverse.taping import private_tape
+from frictionfield.inverse.uncertainty import uncertainty
+from frictionfield.inverse.unknowns import Unknowns
 from frictionfield.io.experiments import Experiment, read_experiments
 
 STRIP = {"mesh.cells_per_length": 4, "phase_field.length": 0.004, "loading.step": 0.0001}

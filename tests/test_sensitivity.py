@@ -10,9 +10,9 @@ from pyadjoint import annotate_tape, get_working_tape
 from runs import settings
 
 from frictionfield import Simulation, analytic, load_case
-from frictionfield.adjoint.sensitivity import sensitivity
-from frictionfield.adjoint.taping import private_tape
 from frictionfield.cli import main
+from frictionfield.inverse.sensitivity import sensitivity
+from frictionfield.inverse.taping import private_tape
 from frictionfield.problem.case import MATERIAL_UNITS, STRENGTH_KEYS
 
 STRIP = {"mesh.cells_per_length": 4, "phase_field.length": 0.004, "loading.path": [0.00083], "loading.step": 0.0001}

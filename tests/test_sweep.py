@@ -13,7 +13,7 @@ from frictionfield.sweep import run_all
 
 def sweep(folder, *vary):
     varied = [word for each in vary for word in ("--vary", each)]
-    return main(["sweep", "simple-shear", *settings(STRIP), "-o", str(folder), "--jobs", "1", *varied])
+    return main(["sweep", "simple-shear", *settings(STRIP), "-o", str(folder), "--jobs", "2", *varied])
 
 
 def rows(folder):

@@ -1,1 +1,1 @@
-"""Derivatives of a simulation, and what is built on them."""
+"""A run on pyadjoint's tape, and the derivatives of its steps."""

@@ -9,8 +9,8 @@ from frictionfield.cli.options import add_case, add_output, case_from
 from frictionfield.errors import InputError
 
 if TYPE_CHECKING:
-    from frictionfield.adjoint.calibration import Calibration
-    from frictionfield.adjoint.unknowns import Bounds
+    from frictionfield.inverse.calibration import Calibration
+    from frictionfield.inverse.unknowns import Bounds
 
 HELP = "fit material parameters to measured curves, with standard errors"
 
@@ -77,7 +77,7 @@ def _check_folder(folder: Path, data: list[Path], overwrite: bool) -> None:
 def execute(args: Namespace) -> int:
     case, folder = case_from(args), args.output.expanduser()
 
-    from frictionfield.adjoint.unknowns import Unknowns
+    from frictionfield.inverse.unknowns import Unknowns
     from frictionfield.io import folder as files
     from frictionfield.io.console import Reporter
     from frictionfield.io.experiments import read_experiments
@@ -97,8 +97,8 @@ def execute(args: Namespace) -> int:
 
     from mpi4py import MPI
 
-    from frictionfield.adjoint.calibration import calibrate
     from frictionfield.drawing.inverse import fit
+    from frictionfield.inverse.calibration import calibrate
     from frictionfield.plot import save
 
     def write() -> None:

@@ -9,7 +9,7 @@ from frictionfield.cli.inverse import check_output, print_table, results
 from frictionfield.cli.options import add_case, add_output, case_from
 
 if TYPE_CHECKING:
-    from frictionfield.adjoint.sensitivity import Sensitivity
+    from frictionfield.inverse.sensitivity import Sensitivity
     from frictionfield.problem.case import Case
     from frictionfield.simulation import Simulation
 
@@ -36,8 +36,8 @@ def execute(args: Namespace) -> int:
 
     from mpi4py import MPI
 
-    from frictionfield.adjoint.sensitivity import sensitivity
     from frictionfield.drawing.inverse import elasticities
+    from frictionfield.inverse.sensitivity import sensitivity
     from frictionfield.plot import save
     from frictionfield.simulation import Simulation
 

@@ -10,16 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from frictionfield.drawing.colours import Quantity, add_colour_bar, colour_scale, paint
+from frictionfield.drawing.page import figure
 from frictionfield.drawing.style import BLUE, COLOURS, STYLE, TABLES, VERMILION
 from frictionfield.drawing.view import View
-from frictionfield.plot import figure
 from frictionfield.problem.case import MATERIAL_UNITS, Case
 from frictionfield.problem.grid import Grid
 from frictionfield.problem.topology import Array
 
 if TYPE_CHECKING:
-    from frictionfield.adjoint.calibration import Calibration
-    from frictionfield.adjoint.sensitivity import Sensitivity
+    from frictionfield.inverse.calibration import Calibration
+    from frictionfield.inverse.sensitivity import Sensitivity
 
 SYMBOLS = {
     "shear_modulus": "G",

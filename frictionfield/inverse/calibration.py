@@ -9,10 +9,10 @@ import numpy as np
 from pyadjoint import stop_annotating
 from scipy.optimize import least_squares, lsq_linear
 
-from frictionfield.adjoint.replica import Replica
-from frictionfield.adjoint.uncertainty import RESOLUTION, scatter, uncertainty
-from frictionfield.adjoint.unknowns import PEAK, RESIDUAL, Array, Bounds, Unknowns, typical_size
 from frictionfield.errors import ConvergenceError, InputError
+from frictionfield.inverse.replica import Replica
+from frictionfield.inverse.uncertainty import RESOLUTION, scatter, uncertainty
+from frictionfield.inverse.unknowns import PEAK, RESIDUAL, Array, Bounds, Unknowns, typical_size
 from frictionfield.io.case_file import load_case, override
 from frictionfield.io.experiments import Experiment
 from frictionfield.problem.case import Case

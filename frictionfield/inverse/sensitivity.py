@@ -10,9 +10,9 @@ from typing import Any
 import firedrake as fd
 from pyadjoint import Control, ReducedFunctional, stop_annotating
 
-from frictionfield.adjoint.taping import private_tape
-from frictionfield.adjoint.unknowns import typical_size
 from frictionfield.errors import ConvergenceError, InputError
+from frictionfield.inverse.taping import private_tape
+from frictionfield.inverse.unknowns import typical_size
 from frictionfield.io.case_file import load_case
 from frictionfield.problem.case import MATERIAL_UNITS, MODULI, STRENGTH_KEYS, Case
 from frictionfield.simulation import Simulation

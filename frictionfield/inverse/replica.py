@@ -7,7 +7,7 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import stop_annotating
 
-from frictionfield.adjoint.taping import private_tape
+from frictionfield.inverse.taping import private_tape
 from frictionfield.io.experiments import Array, Experiment
 from frictionfield.problem.case import Case
 from frictionfield.simulation import Simulation

@@ -1,0 +1,1 @@
+"""What is built on a simulation's derivatives: sensitivities and calibration."""
