@@ -176,7 +176,8 @@ def peak_differences(full):
         "geometry.notch": 0.15,
         "loading.path": [0.00088],
     }
-    coarse = sized(0.4, 2) | {"loading.path": [0.11]}
+    # With longer steps, each run of the slope picks its own, and its peak moves with them by up to 0.5%.
+    coarse = sized(0.4, 2) | {"loading.path": [0.1], "loading.step": 0.0025}
     keys = ["fracture_energy", "cohesion", "friction_angle", "residual_friction_angle"]
     for name, overrides in (("long-shear", notched), ("slope", coarse))[: 2 if full else 1]:
         simulation = Simulation(load_case(name, overrides))
