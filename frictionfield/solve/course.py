@@ -34,6 +34,16 @@ class Course:
     def state(self) -> State:
         return self.progress.state
 
+    def snaps_with(self, following: Progress) -> tuple[tuple[float, float, float], ...]:
+        """`snaps` after one more step. A jump that goes on for two steps is one snap."""
+        if not following.snap:
+            return self.snaps
+        drop = abs(following.state.force - self.state.force)
+        if not self.progress.snap:
+            return (*self.snaps, (following.state.displacement, drop, following.snap))
+        displacement, fallen, released = self.snaps[-1]
+        return (*self.snaps[:-1], (displacement, fallen + drop, released + following.snap))
+
     def row(self, main: int) -> dict[str, float]:
         """The line of the curve."""
         state = self.state
@@ -85,14 +95,13 @@ class Driver:
             if (progress := next(steps, None)) is None:
                 return
             last, new = course.state, progress.state
-            snap = ((new.displacement, abs(new.force - last.force), progress.snap),) if progress.snap else ()
             returned = max(last.frictional_work - new.frictional_work, 0) * (new.control.quantity == "displacement")
             course = replace(
                 course,
                 progress=progress,
                 bracket=course.bracket.extended(last, new),
                 step=course.step + 1,
-                snaps=course.snaps + snap,
+                snaps=course.snaps_with(progress),
                 returned_friction=course.returned_friction + returned,
             )
             yield course

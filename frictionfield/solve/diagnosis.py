@@ -94,7 +94,7 @@ def find_warnings(system: System, course: Course, bands: list[dict[str, Any]]) -
         found.append(f"pressure has risen so far that phase_field.length is past its bound; use at most {bound:.3g} m")
     if abs(error := energy_error(row, course)) > 0.01:
         found.append(f"the energy balance is out by {error:.1%} of the work; reduce loading.step or refine the mesh")
-    if course.returned_friction > 0.01 * abs(course.state.frictional_work) > 0:
+    if course.returned_friction > max(0.01 * abs(course.state.frictional_work), 1e-4 * abs(row["external_work_J"])):
         found.append(
             f"a band slid back while the loading went on, and returned {course.returned_friction:.3g} J of frictional "
             "work. Slip becomes permanent only where the loading reverses"

@@ -100,7 +100,7 @@ class _Prober:
         if not self._by_damage:
             control = replace(control, quantity="displacement", target=guess.load)
         try:
-            state = self._newton.solve(self._start, control, guess, patient=False, tolerance=ACCURACY / 4)
+            state = self._newton.solve(self._start, control, guess, tolerance=ACCURACY / 4)
         except StepFailed:
             if not self._by_damage or self._newton.system.loads.force_controlled:
                 raise
@@ -123,11 +123,13 @@ def locate(newton: Newton, bracket: Bracket) -> Summit:
         else:
             start, left, right = before, _Side(before, before, abs(before.force), np.inf), middle
         probe = _Prober(newton, start)
-        for _ in range(16):
+        for count in range(16):
             unknown = np.isinf(left.slope) and start is before and top is not before
             share = 1 / 2 if unknown else _next_share(left, right)
             if share is None:
                 break
+            if not count and right.end.max_damage - left.end.max_damage > 0.3:
+                share = min(share, 1 / 64)  # A band has formed in one jump, so the peak is near its start.
             side = _side(newton, start, probe(left.end, right.end, share))
             rising = side.slope > 0 and side.height > left.height * (1 - ACCURACY)
             left, right = (side, right) if rising else (left, side)

@@ -179,14 +179,17 @@ class Step:
         self._last = start.z
         offset, moving = residual - start.residual, direction.z * self.linear.free
         share, below, above = 1.0, (0.0, direction.slope), None
+        # Where the load is an unknown there is no energy, so only the residual can hold a direction back.
+        by_energy = self.system.control_gradient() is None
+        worst, least = (max(30 * error, 1.0), 1e-3) if by_energy else (max(1.5 * error, 0.03), 0.1)
         for _ in range(10):
             wanted = start.z + share * direction.z
             self.move_to(np.maximum(wanted, floor), start.load + share * direction.load)
             force = self.trial.residual + offset + share * diagonal * direction.z
             slope = self._sum(force * moving * (wanted == self.trial.z))
             left = slope / direction.slope if direction.slope < 0 else 0.0
-            if not self.force_error < max(30 * error, 1.0):
-                if not self._meets_supports or share < 1e-3:
+            if not self.force_error < worst:
+                if not self._meets_supports or share < least:
                     break
                 share, above = share / 3, None
             elif above is None and left > -0.9 or abs(left) < 0.8:
