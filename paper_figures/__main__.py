@@ -1,6 +1,7 @@
 """Runs what the figures need, then draws them."""
 
 import argparse
+import logging
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -46,5 +47,6 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
+    logging.getLogger("fontTools").setLevel(logging.ERROR)  # It remarks on the dates in matplotlib's fonts.
     words, sys.argv[1:] = sys.argv[1:], []  # PETSc would take these options for its own.
     sys.exit(main(words))

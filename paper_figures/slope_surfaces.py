@@ -10,7 +10,7 @@ from frictionfield.drawing.view import View
 from paper_figures import panels
 from paper_figures.study import Study
 
-LEVEL = 0.5
+LEVEL = 0.3
 
 
 def cases(study: Study) -> list[Case]:
