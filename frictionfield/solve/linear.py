@@ -28,8 +28,7 @@ class LinearSolver:
         self.factorisations = 0
 
     def _choose(self, iterative: bool) -> None:
-        preset: Mapping[str, Any] = presets.ITERATIVE if iterative else presets.DIRECT
-        self.iterative = iterative
+        self.iterative, preset = iterative, presets.options(iterative, self._domain)
         self._options = petsctools.OptionsManager({**preset, **self._overrides}, "frictionfield_")
 
     def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:

@@ -1,6 +1,7 @@
 """PETSc's options for the linear solves: direct, or multigrid where factors would be too large."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -35,6 +36,12 @@ LARGE = 50_000
 def is_iterative(choice: str, domain: Domain) -> bool:
     large = domain.dimension == 3 and len(domain.grid.points) >= LARGE
     return choice == "iterative" or choice == "auto" and large
+
+
+def options(iterative: bool, domain: Domain) -> dict[str, Any]:
+    """On a large mesh MUMPS may choose a nested dissection: it is slower to find, and halves the work of a factor."""
+    large = len(domain.grid.points) >= (20_000 if domain.dimension == 2 else 3_000)
+    return ITERATIVE if iterative else DIRECT | ({"mat_mumps_icntl_7": 7} if large else {})
 
 
 def soft_modes(domain: Domain, scale: PETSc.Vec) -> PETSc.NullSpace:

@@ -168,6 +168,13 @@ class Step:
         load = (gap - self._sum(gradient * step)) / (self._sum(gradient * self._unit) + 1e-300)
         return step + load * self._unit, load
 
+    def _leeway(self) -> tuple[float, float]:
+        """The error in force that a line search may reach, and the share at which it stops cutting for that."""
+        if self.system.control_gradient() is None:
+            return max(30 * self.force_error, 1.0), 1e-3
+        # The load is an unknown, so there is no energy. Only the residual can hold a direction back or end a cycle.
+        return (max(1.5 * self.force_error, 0.03) if self.iterations < 4 else self.force_error), 0.1
+
     def search(
         self, direction: Direction, residual: Array, floor: Array, diagonal: Array | float = 0.0
     ) -> tuple[float, float]:
@@ -175,13 +182,11 @@ class Step:
 
         Returns the share of the direction taken, and the share of the slope that is left.
         """
-        start, error = self.trial, self.force_error
+        start = self.trial
         self._last = start.z
         offset, moving = residual - start.residual, direction.z * self.linear.free
         share, below, above = 1.0, (0.0, direction.slope), None
-        # Where the load is an unknown there is no energy, so only the residual can hold a direction back.
-        by_energy = self.system.control_gradient() is None
-        worst, least = (max(30 * error, 1.0), 1e-3) if by_energy else (max(1.5 * error, 0.03), 0.1)
+        worst, least = self._leeway()
         for _ in range(10):
             wanted = start.z + share * direction.z
             self.move_to(np.maximum(wanted, floor), start.load + share * direction.load)
