@@ -35,13 +35,10 @@ class LinearSolver:
         """Take a new matrix. The last one's pattern and analysis are kept while they cover the free set closely."""
         domain, kept = self._domain, self._kept
         self._matrix, self.free = matrix, free
-        wanted = free if kept is None else free | kept
         if self.iterative:  # Multigrid works node by node, so it keeps every unknown.
             self._restrict(np.ones_like(free))
-        elif kept is None or domain.sum(wanted) > 1.1 * domain.sum(free):
+        elif kept is None or domain.any(free & ~kept) or domain.sum(kept) > 1.15 * domain.sum(free):
             self._restrict(self._padded(free))
-        elif domain.any(free & ~kept):
-            self._restrict(self._padded(free) | kept)
         else:
             matrix.createSubMatrix(self._rows, self._rows, self._reduced)
         assert self._reduced is not None and self._ksp is not None
@@ -58,10 +55,13 @@ class LinearSolver:
         self.factorisations += 1
 
     def _padded(self, free: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """With d at the next nodes too, which a growing band will soon need."""
-        padded, reached = free.copy(), np.zeros(free.shape)
-        reached[:, -1] = free[:, -1]
-        padded[:, -1] |= self.multiply(reached)[:, -1] != 0
+        """With d at the nodes around, which a growing band will soon need: until that adds a twentieth."""
+        padded, reached, total = free.copy(), np.zeros(free.shape), self._domain.sum
+        for _ in range(12):
+            reached[:, -1] = padded[:, -1]
+            padded[:, -1] |= self.multiply(reached)[:, -1] != 0
+            if not total(reached) or total(padded) > 1.05 * total(free):
+                break
         return padded
 
     def _restrict(self, free: NDArray[np.bool_]) -> None:
