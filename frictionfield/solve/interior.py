@@ -126,6 +126,7 @@ def approach(step: Step, hint: Array, level: float, depth: float, seed: Array | 
     """
     domain, barrier = step.system.domain, _Barrier(step, hint, level, seed)
     mode: Array = np.outer(np.sin(12.9898 * domain.node_ids), np.ones(step.lower.shape[1]))
+    growth = 1.0
     while True:
         step.count_iteration()
         barrier.centre()
@@ -133,7 +134,7 @@ def approach(step: Step, hint: Array, level: float, depth: float, seed: Array | 
         while True:
             direction = step.direction(residual, free, diagonal)
             start = np.add(*(v / (domain.max(np.abs(v[:, -1])) + 1e-300) for v in (mode, direction.z)))
-            growth, mode = least_stable_mode(step, start)
+            growth, mode = least_stable_mode(step, start, 2 if growth < 0.85 else 4)
             if step.convexity == 1 or growth * (1 - step.convexity) < 1:
                 break
             step.convexity = max(_convexity_for(growth), min(1.0, 1.5 * step.convexity))

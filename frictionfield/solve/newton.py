@@ -169,6 +169,6 @@ class Newton:
             step.convexity = max(step.convexity, 0.25)
             step.retreat()
             # A strong barrier would wash out a band that an earlier pass has found.
-            first = 1.0 if seed is None and not rounds else 0.03
+            first = 0.03 if rounds or seed is not None else float(np.clip(30 * step.damage_error, 0.03, 1))
             interior.approach(step, direction.z, first, max(1e-3 * 0.01**rounds, 1e-12), seed)
             rounds += 1

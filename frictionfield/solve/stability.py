@@ -10,7 +10,7 @@ from frictionfield.solve.assembly import Array
 from frictionfield.solve.step import Step
 
 
-def least_stable_mode(step: Step, start: Array, size: int = 4) -> tuple[float, Array]:
+def least_stable_mode(step: Step, start: Array, size: int) -> tuple[float, Array]:
     """The largest eigenvalue and its mode, by a few Arnoldi steps on the factors that `step` already holds."""
     system, total = step.system, step.system.domain.sum
     basis: list[tuple[Array, Array]] = []

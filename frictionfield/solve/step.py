@@ -173,7 +173,7 @@ class Step:
         if self.system.control_gradient() is None:
             return max(30 * self.force_error, 1.0), 1e-3
         # The load is an unknown, so there is no energy. Only the residual can hold a direction back or end a cycle.
-        return (max(1.5 * self.force_error, 0.03) if self.iterations < 4 else self.force_error), 0.1
+        return (max(1.5 * self.force_error, 0.03) if self.iterations < 15 else self.force_error), 0.1
 
     def search(
         self, direction: Direction, residual: Array, floor: Array, diagonal: Array | float = 0.0
