@@ -42,15 +42,19 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(f"{c:.5g}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
 
 
-def against_baseline(name: str, path: float) -> None:
+def against_baseline(name: str, path: float, *coarser: str) -> None:
+    """Ours is the median of three runs, one before the baseline and two after. `coarser` adds a row on such a mesh."""
     timed(sys.executable, HERE / "baseline.py", name, path / 100)  # fills the compile cache
+    mine = [ours(name, f"loading.path=[{path}]")]
     seconds, _, text = timed(sys.executable, HERE / "baseline.py", name, path)
-    mine = ours(name, f"loading.path=[{path}]")
-    table(name, "seconds", "factorisations", "peak (kN)", "last force (kN)")
-    for label, run in ("baseline", json.loads(text or "{}") | {"seconds": seconds}), ("frictionfield", mine):
+    mine += [ours(name, f"loading.path=[{path}]") for _ in range(2)]
+    runs = {"baseline": json.loads(text or "{}") | {"seconds": seconds}}
+    runs["frictionfield"] = sorted(mine, key=lambda run: run["seconds"])[1]
+    runs |= {f"frictionfield, {setting}": ours(name, f"loading.path=[{path}]", setting) for setting in coarser}
+    table(name, "seconds", "speed-up", "factorisations", "peak (kN)", "last force (kN)")
+    for label, run in runs.items():
         forces = (run[key] / 1e3 if key in run else "gave up" for key in ("peak_force_N", "final_force_N"))
-        row(label, round(run["seconds"], 1), run.get("factorisations", ""), *forces)
-    row("ratio", round(seconds / mine["seconds"], 1), "", "", "")
+        row(label, round(run["seconds"], 1), round(seconds / run["seconds"], 1), run.get("factorisations", ""), *forces)
 
 
 def long_shear() -> None:
@@ -58,7 +62,7 @@ def long_shear() -> None:
 
 
 def slope() -> None:
-    against_baseline("slope", 0.16)
+    against_baseline("slope", 0.16, "mesh.cells_per_length=2")
 
 
 def paper_resolution(name: str, *settings: str) -> None:
@@ -77,7 +81,7 @@ def sizes(title: str, name: str, common: list[str], *runs: tuple[str, int]) -> N
 
 def scaling() -> None:
     """Whole runs, with ten times the cells in the second."""
-    sizes("slope", "slope", [], ("mesh.cells_per_length=2", 1), ("mesh.cells_per_length=15.4", 1))
+    sizes("biaxial", "biaxial", [], ("mesh.cells_per_length=5", 1), ("mesh.cells_per_length=106", 1))
 
 
 def large() -> None:

@@ -1,6 +1,7 @@
 """The command line. A module here that defines `HELP`, `configure(parser)` and `execute(args)` is a command."""
 
 import argparse
+import ctypes
 import gc
 import os
 import pkgutil
@@ -80,12 +81,21 @@ def _dispatch(argv: Sequence[str]) -> int:
         return _fail(message, 2)
 
 
+def _keep_freed_memory() -> None:
+    """glibc would hand MUMPS's workspace back to the system after each factorisation, and fault it in again."""
+    mmap_threshold, trim_threshold = -3, -1
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
+    if mallopt and mallopt(mmap_threshold, 2**28):
+        mallopt(trim_threshold, 2**28)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command and returns its exit status."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     arguments = sys.argv[1:] if argv is None else list(argv)
     gc.set_threshold(100_000)  # Importing Firedrake makes millions of objects, and none is garbage.
+    _keep_freed_memory()
     del sys.argv[1:]  # PETSc would take our options for its own, and warn that they were not used.
     with ExitStack() as stack:
         if rank():
