@@ -164,6 +164,8 @@ class Newton:
             step.convexity = 1.0
             hint = step.direction(step.trial.residual, step.free(step.trial.residual)).z
             interior.approach(step, hint, 1.0, 1e-3, seed)
+        elif step.guess.seeds:
+            seed = step.trial.z[:, -1] / self.system.domain.max(step.trial.z[:, -1])
         rounds = 0
         while not step.converged and (direction := self._active_set.solve(step, patience=3 + 5 * rounds)):
             step.convexity = max(step.convexity, 0.25)

@@ -30,6 +30,8 @@ class Guess:
     force: float = 0.0
     growing: bool = False
     """Whether it continues a growth of damage."""
+    seeds: bool = False
+    """Whether its damage marks the place of a first band, which a barrier must not move."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Step:
         tolerance: float,
     ) -> None:
         self.system, self.linear, self.control = system, linear, control
-        self._guess, self._budget, self._window = guess, budget, window
+        self.guess, self._budget, self._window = guess, budget, window
         self._sum, self.tolerance = system.domain.sum, tolerance
         system.begin(start, control)
         self.lower, self.upper = np.full_like(guess.z, PETSc.NINFINITY), np.full_like(guess.z, PETSc.INFINITY)
@@ -121,7 +123,7 @@ class Step:
         if self.iterations >= self._budget or lost:
             errors = f"{self.force_error:.1e} in force and {self.damage_error:.1e} in damage"
             raise StepFailed(f"the residuals were still {errors} after {self.iterations} iterations")
-        if self.iterations >= 3 and self.force_error < 0.1 and abs(self.trial.force - self._guess.force) > self._window:
+        if self.iterations >= 3 and self.force_error < 0.1 and abs(self.trial.force - self.guess.force) > self._window:
             raise TooFar("the force changed too fast")
         self.iterations += 1
         error = self.force_error + self.damage_error

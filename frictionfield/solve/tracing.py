@@ -46,8 +46,9 @@ def enter(newton: Newton, progress: Progress, jump: State) -> Progress | None:
     for share in (1 / 32, 1 / 256, 1 / 2048):
         trace = quantised(share * (jump.damage - start.damage))
         control = replace(jump.control, quantity="damage", target=start.damage + trace)
+        guess = replace(between(start, jump, control.target), seeds=not start.max_damage)
         try:
-            state = newton.solve(start, control, between(start, jump, control.target), patient=False)
+            state = newton.solve(start, control, guess, patient=False)
         except StepFailed:
             continue
         if progress.heading * (jump.displacement - state.displacement) > 0:
