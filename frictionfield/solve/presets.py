@@ -30,7 +30,7 @@ ITERATIVE = {
     "pc_gamg_coarse_eq_limit": 1000,
 }
 LARGE = 50_000
-"""From this many nodes on, a 3D problem is solved iteratively. In 2D the direct solver is always the faster."""
+"""From this many nodes on, a 3D problem is solved iteratively."""
 
 
 def is_iterative(choice: str, domain: Domain) -> bool:
