@@ -15,6 +15,8 @@ from typing import Any
 from frictionfield._version import __version__
 from frictionfield.errors import ConvergenceError, InputError
 
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+
 
 def _world() -> Any:
     """MPI's world communicator, or None if nothing has started MPI."""
@@ -26,7 +28,7 @@ def rank() -> int:
     """This process's rank under mpiexec, found without starting MPI."""
     if (world := _world()) is not None:
         return int(world.rank)
-    ranks = (os.environ.get(name, "") for name in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"))
+    ranks = (os.environ.get(name, "") for name in _RANKS)
     return next((int(value) for value in ranks if value.isdecimal()), 0)
 
 
@@ -89,6 +91,13 @@ def _keep_freed_memory() -> None:
         mallopt(trim_threshold, 2**28)
 
 
+def _start_mpi_alone() -> None:
+    """Without a launcher, Open MPI need neither start a daemon nor look for a network."""
+    if not any(name in os.environ for name in _RANKS):
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command and returns its exit status."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -96,6 +105,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else list(argv)
     gc.set_threshold(100_000)  # Importing Firedrake makes millions of objects, and none is garbage.
     _keep_freed_memory()
+    _start_mpi_alone()
     del sys.argv[1:]  # PETSc would take our options for its own, and warn that they were not used.
     with ExitStack() as stack:
         if rank():

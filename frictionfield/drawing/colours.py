@@ -100,6 +100,7 @@ def paint(ax: Axes, view: View, points: Array, shown: Quantity, scale: ScalarMap
         outlines: Any = places[polygons]
         body = PolyCollection(outlines, array=shown.values[cells], linewidths=0, antialiased=False, **colours)
         ax.add_collection(body)
+    body.set_in_layout(False)  # It lies within the outline, and measuring it takes a path for each cell.
     return [body, view.outline(ax, points)]
 
 

@@ -35,8 +35,8 @@ class Vector:
 class Matrix:
     """Call it to assemble a bilinear form into the same PETSc matrix again."""
 
-    def __init__(self, form: Form) -> None:
-        self._assembler = get_assembler(form, mat_type="aij")
+    def __init__(self, form: Form, mat_type: str = "aij") -> None:
+        self._assembler = get_assembler(form, mat_type=mat_type)
         self._tensor = self._assembler.allocate()
 
     def __call__(self) -> PETSc.Mat:

@@ -1,5 +1,6 @@
 """The Firedrake mesh of a grid, and the way back from this rank's part of it to the grid's numbering."""
 
+import logging
 from collections.abc import Iterable
 
 import firedrake as fd
@@ -48,6 +49,14 @@ class Domain:
 
     def surface(self, name: str) -> fd.Measure:
         markers = tuple(marker for names, marker in self._markers.items() if name in names)
+        # Firedrake may call a boundary empty when the first rank has none of it. The grid's checks know better.
+        log, level = logging.getLogger("firedrake"), logging.getLogger("firedrake").level
+        log.setLevel(logging.ERROR)
+        try:
+            for marker in markers:
+                self.mesh.exterior_facets.subset(marker)
+        finally:
+            log.setLevel(level)
         return fd.ds(markers, domain=self.mesh, degree=2)
 
     def owns(self, points: Indices) -> NDArray[np.bool_]:

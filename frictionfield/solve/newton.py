@@ -128,9 +128,7 @@ class Newton:
     """The load step as a function: (state, control) -> the next state."""
 
     def __init__(self, system: System) -> None:
-        self.system, options = system, system.case.solver
-        overrides = {key: value for key, value in options.petsc.items() if not key.startswith("snes_")}
-        self.linear = LinearSolver(system.domain, options.linear, overrides)
+        self.system, self.linear = system, LinearSolver(system)
         self._active_set = ActiveSet(system)
         self.iterations = 0
 
@@ -171,6 +169,8 @@ class Newton:
             step.convexity = max(step.convexity, 0.25)
             step.retreat()
             # A strong barrier would wash out a band that an earlier pass has found.
-            first = 0.03 if rounds or seed is not None else float(np.clip(30 * step.damage_error, 0.03, 1))
+            error = step.damage_error
+            first = max(error, 1e-3) if step.guess.close else max(30 * error, 0.03)
+            first = 0.03 if rounds or seed is not None else min(first, 1.0)
             interior.approach(step, direction.z, first, max(1e-3 * 0.01**rounds, 1e-12), seed)
             rounds += 1

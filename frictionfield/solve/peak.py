@@ -96,7 +96,8 @@ class _Prober:
 
     def __call__(self, left: State, right: State, share: float) -> State:
         target = left.damage + quantised(share * (right.damage - left.damage))
-        control, guess = replace(right.control, quantity="damage", target=target), between(left, right, target)
+        control = replace(right.control, quantity="damage", target=target)
+        guess = replace(between(left, right, target), close=True)
         if not self._by_damage:
             control = replace(control, quantity="displacement", target=guess.load)
         try:

@@ -2,6 +2,7 @@
 
 import firedrake as fd
 import numpy as np
+import petsctools
 from firedrake.petsc import PETSc
 
 from frictionfield.solve.assembly import Array, Matrix
@@ -21,16 +22,18 @@ class Smoothing:
         self._pc = PETSc.PC().create(domain.comm)
         self._pc.setOperators(Matrix(form * domain.exact)())
         self._pc.setType("cholesky")
-        self._pc.setFactorSolverType("mumps")
-        self._values, self._load = self._gather.createVecs()
-        self._mean = self._load.duplicate()
+        # CHOLMOD's solves are several times faster, but it runs on one rank only.
+        alone = domain.comm.size == 1 and "cholmod" in petsctools.get_external_packages()
+        self._pc.setFactorSolverType("cholmod" if alone else "mumps")
 
     def __call__(self, columns: Array) -> Array:
-        result = np.empty_like(columns)
-        for k, column in enumerate(columns.T):
-            self._values.setArray(column)
-            self._gather.mult(self._values, self._load)
-            self._pc.apply(self._load, self._mean)
-            self._gather.multTranspose(self._mean, self._values)
-            result[:, k] = self._values.array_r
+        sizes = self._gather.sizes[1], columns.shape[1]
+        values = PETSc.Mat().createDense(sizes, array=np.array(columns, order="F"), comm=self._gather.comm)
+        load = self._gather.matMult(values)
+        mean = load.duplicate()
+        self._pc.matApply(load, mean)
+        spread = self._gather.transposeMatMult(mean)
+        result = np.array(spread.getDenseArray(), order="C")
+        for matrix in (values, load, mean, spread):
+            matrix.destroy()
         return result

@@ -7,7 +7,7 @@ is below 1. Newton's method is as happy with an unstable state, such as damage s
 import numpy as np
 
 from frictionfield.solve.assembly import Array
-from frictionfield.solve.step import Step
+from frictionfield.solve.step import ROUGH, Step
 
 
 def least_stable_mode(step: Step, start: Array, size: int) -> tuple[float, Array]:
@@ -23,7 +23,7 @@ def least_stable_mode(step: Step, start: Array, size: int) -> tuple[float, Array
             break
         hessenberg[j, j - 1] = norm if j else 0
         basis.append((vector / norm, image / norm))
-        vector = step.solve(basis[-1][1])[0]
+        vector = step.solve(basis[-1][1], ROUGH)[0]
         for i, (member, its_image) in enumerate(basis):
             hessenberg[i, j] = total(vector * its_image)
             vector -= hessenberg[i, j] * member

@@ -8,11 +8,13 @@ from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
 from frictionfield.solve.assembly import Array
-from frictionfield.solve.linear import LinearSolver
+from frictionfield.solve.linear import EXACT, LinearSolver
 from frictionfield.solve.state import Control, State
 from frictionfield.solve.system import System, Trial
 
 LOG = logging.getLogger("frictionfield")
+NEWTON, ROUGH = 1e-3, 3e-2
+"""The relative residuals allowed in a Newton direction, and in an estimate."""
 
 
 class StepFailed(Exception):
@@ -32,6 +34,8 @@ class Guess:
     """Whether it continues a growth of damage."""
     seeds: bool = False
     """Whether its damage marks the place of a first band, which a barrier must not move."""
+    close: bool = False
+    """Whether it lies between two solutions of the same step, so that a weak barrier will do."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,8 @@ class Step:
         involved = (self.trial.z[:, -1] > 0) | (size[:, -1] > 0)
         self.damage_error = self._sum(size[:, -1]) / (self._sum(cost[involved]) + 1e-300)
         """The mean unbalanced force on d in the damaged zone, over its threshold."""
+        mismatch = np.abs(self.trial.residual[:, :-1][self.system.held[:, :-1]])
+        self._meets_supports = self.system.domain.max(mismatch) <= 1e-10 * self.system.case.loading.step
 
     def retreat(self) -> None:
         """Go back to the best iterate so far, if this one is much worse."""
@@ -94,11 +100,6 @@ class Step:
     @property
     def _gap(self) -> float:
         return self.control.target - float(getattr(self.trial, self.control.quantity))
-
-    @property
-    def _meets_supports(self) -> bool:
-        mismatch = np.abs(self.trial.residual[:, :-1])[self.system.held[:, :-1]]
-        return self.system.domain.max(mismatch) <= 1e-10 * self.system.case.loading.step
 
     @property
     def converged(self) -> bool:
@@ -123,7 +124,7 @@ class Step:
         if self.iterations >= self._budget or lost:
             errors = f"{self.force_error:.1e} in force and {self.damage_error:.1e} in damage"
             raise StepFailed(f"the residuals were still {errors} after {self.iterations} iterations")
-        if self.iterations >= 3 and self.force_error < 0.1 and abs(self.trial.force - self.guess.force) > self._window:
+        if self.iterations >= 2 and self.force_error < 0.1 and abs(self.trial.force - self.guess.force) > self._window:
             raise TooFar("the force changed too fast")
         self.iterations += 1
         error = self.force_error + self.damage_error
@@ -134,6 +135,8 @@ class Step:
         """A Newton direction. If it climbs, the Jacobian is made more convex until it descends."""
         # While the load is still changing there is no energy to descend.
         searching = self.system.control_gradient() is None and self._meets_supports
+        # An exact elastic step predicts those that follow it, which then need no solve.
+        accuracy = NEWTON if self._meets_supports and self.system.domain.any(free[:, -1]) else EXACT
         while True:
             matrix = self.system.jacobian(self.convexity, self._last)
             if diagonal is not None:
@@ -143,7 +146,7 @@ class Step:
                 vector.destroy()
             self.linear.prepare(matrix, free)
             self._unit: Array | None = None
-            step, load = self.solve(-residual, -residual * self.system.held, self._gap)
+            step, load = self.solve(-residual, accuracy, -residual * self.system.held, self._gap)
             slope = self._sum(residual * step * free) if searching else 0.0
             if slope <= 0 or self.convexity == 1:
                 return Direction(step, load, slope)
@@ -154,19 +157,21 @@ class Step:
         residual = self.trial.residual
         if self.system.control_gradient() is not None or not self._meets_supports:
             return None
-        step = self.linear.solve(-residual * free)
+        step = self.linear.solve(-residual * free, accuracy=ROUGH)
         added = free & ~self.linear.free
         step[added] = -(residual + self.linear.multiply(step))[added] / np.abs(self.linear.diagonal()[added])
         slope = self._sum(residual * step * free)
         return Direction(step * free, 0.0, slope) if slope < 0 else None
 
-    def solve(self, forces: Array, prescribed: Array | None = None, gap: float = 0.0) -> tuple[Array, float]:
+    def solve(
+        self, forces: Array, accuracy: float, prescribed: Array | None = None, gap: float = 0.0
+    ) -> tuple[Array, float]:
         """With the latest Jacobian: the changes in z and in the load that change the controlled quantity by `gap`."""
-        step, gradient = self.linear.solve(forces, prescribed), self.system.control_gradient()
+        step, gradient = self.linear.solve(forces, prescribed, accuracy=accuracy), self.system.control_gradient()
         if gradient is None:
             return step, 0.0
         if self._unit is None:
-            self._unit = self.linear.solve(*self.system.unit_load())
+            self._unit = self.linear.solve(*self.system.unit_load(), accuracy=NEWTON**2)
         load = (gap - self._sum(gradient * step)) / (self._sum(gradient * self._unit) + 1e-300)
         return step + load * self._unit, load
 

@@ -102,7 +102,7 @@ class Stepper:
         system, start, (first, fine, _) = self.system, progress.state, self._paces(control.phase)
         guess, allowance = progress.predict(system, control), progress.allowance(system, control)
         limit = REJECT * allowance if pace > fine else math.inf
-        state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=2 * limit)
+        state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=1.2 * limit)
         if abs(state.force - guess.force) > limit:
             raise TooFar("the force missed its prediction")
 

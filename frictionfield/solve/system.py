@@ -72,7 +72,7 @@ class System:
         self.smoothing = Smoothing(domain, equations.points, REACH * case.phase_field.length)
 
         test = fd.TestFunction(equations.z.function_space())
-        self._residual, self._jacobian = Vector(equations.residual(test)), Matrix(equations.jacobian())
+        self._residual, self._jacobian = Vector(equations.residual(test)), Matrix(equations.jacobian(), "baij")
         self._cost, self._fracture_energy = Vector(equations.damage_cost(test)), Scalar(equations.fracture_energy())
         self.volume_gradient = Vector(equations.split(test)[1] * domain.points)()
         """Its product with z is the integral of d."""

@@ -1,0 +1,71 @@
+"""The linear solvers, against SciPy on the same matrix. Run as a script, it checks them on any number of ranks."""
+
+import subprocess
+import sys
+
+import firedrake as fd
+import numpy as np
+import pytest
+from runs import ENVIRONMENT
+from scipy.sparse import csr_array, vstack
+from scipy.sparse.linalg import spsolve
+
+from frictionfield import Simulation, load_case
+from frictionfield.simulation import engine_of
+
+NOTCHED = {"mesh.cells_per_length": 2, "loading.step": 2e-4}
+
+
+def check_solves(choice):
+    """With friction at work, so that the matrix is unsymmetric, and on free sets that grow and shrink."""
+    simulation = Simulation(load_case("long-shear", NOTCHED | {"solver.linear": choice}))
+    simulation.advance(6e-4)
+    engine = engine_of(simulation)
+    system, linear, comm = engine.system, engine.driver.newton.linear, engine.domain.comm
+    matrix, shape = system.jacobian(convexity=1.0), system.held.shape
+    rows = fd.assemble(system.equations.jacobian(), mat_type="aij").petscmat.getValuesCSR()[::-1]
+    whole = vstack(comm.allgather(csr_array(rows, shape=(system.held.size, matrix.size[1])))).tocsr()
+    random = np.random.default_rng(comm.rank)
+    luck, forces, moves = random.random(shape[0]), random.normal(size=shape), 1e-7 * random.normal(size=shape)
+    for share, transpose in (0.5, False), (0.45, True), (0.9, False), (0.0, True):
+        free, prescribed = ~system.held, moves * (not transpose)
+        free[:, -1] &= luck < share
+        linear.prepare(matrix, free)
+        found = linear.solve(forces, prescribed, transpose)
+        found, free, b, x = (np.vstack(comm.allgather(a)).ravel() for a in (found, free, forces, prescribed * ~free))
+        operator = whole.T.tocsr() if transpose else whole
+        x[free] = spsolve(operator[free][:, free].tocsc(), (b - operator @ x)[free])
+        error = np.abs(found - x).reshape(-1, 3).max(axis=0)
+        assert (error <= 1e-8 * np.abs(x).reshape(-1, 3).max(axis=0)).all()
+
+
+@pytest.mark.parametrize("choice", ["auto", "direct"])
+def test_solves_match_scipy(choice):
+    check_solves(choice)
+
+
+def test_solves_match_scipy_on_two_ranks():
+    subprocess.run(["mpiexec", "-n", "2", sys.executable, __file__], env=ENVIRONMENT, check=True, timeout=200)
+
+
+def method_after(simulation, displacement):
+    simulation.advance(displacement)
+    return engine_of(simulation).driver.newton.linear.method
+
+
+def test_a_matrix_too_ill_conditioned_for_single_precision_is_factored_in_double():
+    """The upper half is rigid and the lower half takes all of the strain."""
+    rigid = {"box": [[-1, 0], [1, 1]], "elastic": True, "material": {"shear_modulus": 1e14}}
+    block = {"regions": [rigid], "mesh.aligned": False, "mesh.cells_per_length": 1}
+    simulations = [Simulation(load_case("biaxial", block | {"solver.linear": choice})) for choice in ("auto", "direct")]
+    assert [method_after(simulation, 1e-4) for simulation in simulations] == ["direct", "direct"]
+    assert simulations[0].force == pytest.approx(simulations[1].force, rel=1e-6)
+
+
+def test_a_users_options_cannot_switch_off_the_refinement_of_single_precision():
+    case = load_case("simple-shear", {"solver.petsc": {"ksp_type": "preonly"}})
+    assert method_after(Simulation(case), 1e-4) == "direct"
+
+
+if __name__ == "__main__":
+    check_solves("auto")
