@@ -54,8 +54,8 @@ def method_after(simulation, displacement):
 
 
 def test_a_matrix_too_ill_conditioned_for_single_precision_is_factored_in_double():
-    """The upper half is rigid and the lower half takes all of the strain."""
-    rigid = {"box": [[-1, 0], [1, 1]], "elastic": True, "material": {"shear_modulus": 1e14}}
+    """A rigid layer floats between two soft ones, whose stiffness is lost in the rounding of its own."""
+    rigid = {"box": [[-1, -0.05], [1, 0.05]], "elastic": True, "material": {"shear_modulus": 1e14}}
     block = {"regions": [rigid], "mesh.aligned": False, "mesh.cells_per_length": 1}
     simulations = [Simulation(load_case("biaxial", block | {"solver.linear": choice})) for choice in ("auto", "direct")]
     assert [method_after(simulation, 1e-4) for simulation in simulations] == ["direct", "direct"]
