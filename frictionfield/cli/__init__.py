@@ -87,8 +87,8 @@ def _keep_freed_memory() -> None:
     """glibc would hand MUMPS's workspace back to the system after each factorisation, and fault it in again."""
     mmap_threshold, trim_threshold = -3, -1
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
-    if mallopt and mallopt(mmap_threshold, 2**28):
-        mallopt(trim_threshold, 2**28)
+    if mallopt and mallopt(mmap_threshold, 2**30):
+        mallopt(trim_threshold, 2**30)
 
 
 def _start_mpi_alone() -> None:
