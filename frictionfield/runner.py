@@ -113,7 +113,7 @@ class _Job:
             self._start(engine, overwrite)
         with deferred_signals() as caught:
             journal = Journal(self.folder, engine, self._notes, self._began)
-            stop = self._follow(simulation, journal, caught)
+            stop = self._follow(engine, journal, caught)
             journal.checkpoint()
             journal.frame()
             summary = self.present(self._summarise(simulation.summary(), stop))
@@ -161,12 +161,12 @@ class _Job:
 
         on_first(self.comm, reopen)
 
-    def _follow(self, simulation: "Simulation", journal: "Journal", caught: list[int]) -> BaseException | None:
+    def _follow(self, engine: "Engine", journal: "Journal", caught: list[int]) -> BaseException | None:
         """Steps to the end of the path, or returns why not."""
         with self.reporter.progress() as show:
-            show(journal.share, {name: column[-1] for name, column in simulation.curve.items()})
+            show(journal.share, engine.rows[-1])
             try:
-                for row in simulation.steps():
+                for row in engine.steps():
                     journal.add(row)
                     show(journal.share, row)
                     if self.comm.allreduce(len(caught)):
