@@ -1,5 +1,6 @@
 """Print the tables of docs/performance.md. Arguments name the benchmarks to run. Keep the machine otherwise idle."""
 
+import csv
 import json
 import os
 import subprocess
@@ -29,9 +30,14 @@ def ours(name: str, *settings: str, ranks: int = 1) -> dict[str, Any]:
         launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
         seconds, memory, _ = timed(*launcher, *COMMAND, "run", name, "-o", folder, *(f"--set={s}" for s in settings))
         summary = json.loads(Path(folder, "summary.json").read_text())
+        *_, last = csv.DictReader(Path(folder, "curve.csv").read_text().splitlines())
     if not summary["completed"]:
         sys.exit(f"{name} {settings}: {summary['reason']}")
-    return summary | {"seconds": seconds, "memory": memory}
+    return summary | {"seconds": seconds, "memory": memory, "fracture_energy_J": float(last["fracture_energy_J"])}
+
+
+def median(runs: list[dict[str, Any]]) -> dict[str, Any]:
+    return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
 
 
 def table(*headings: str) -> None:
@@ -42,64 +48,90 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(f"{c:.5g}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
 
 
-def against_baseline(name: str, path: float, *coarser: str) -> None:
-    """Ours is the median of three runs, one before the baseline and two after. `coarser` adds a row on such a mesh."""
+def against_baseline(name: str, path: float, *meshes: str) -> None:
+    """Ours is the median of three runs, one before the baseline and two after. Each of `meshes` adds a row."""
     timed(sys.executable, HERE / "baseline.py", name, path / 100)  # fills the compile cache
+    ours(name, f"loading.path=[{path / 2}]")
     mine = [ours(name, f"loading.path=[{path}]")]
     seconds, _, text = timed(sys.executable, HERE / "baseline.py", name, path)
+    if not text:
+        sys.exit(f"the baseline gave up on {name}")
     mine += [ours(name, f"loading.path=[{path}]") for _ in range(2)]
-    runs = {"baseline": json.loads(text or "{}") | {"seconds": seconds}}
-    runs["frictionfield"] = sorted(mine, key=lambda run: run["seconds"])[1]
-    runs |= {f"frictionfield, {setting}": ours(name, f"loading.path=[{path}]", setting) for setting in coarser}
-    table(name, "seconds", "speed-up", "factorisations", "peak (kN)", "last force (kN)")
+    runs = {"baseline": json.loads(text) | {"seconds": seconds}, "frictionfield": median(mine)}
+    runs |= {f"frictionfield, {setting}": ours(name, f"loading.path=[{path}]", setting) for setting in meshes}
+    table(name, "seconds", "speed-up", "factorisations", "peak (kN)", "last force (kN)", "fracture energy (J)")
     for label, run in runs.items():
-        forces = (run[key] / 1e3 if key in run else "gave up" for key in ("peak_force_N", "final_force_N"))
-        row(label, round(run["seconds"], 1), round(seconds / run["seconds"], 1), run.get("factorisations", ""), *forces)
+        cost = round(run["seconds"], 1), round(seconds / run["seconds"], 1), run["factorisations"]
+        row(label, *cost, run["peak_force_N"] / 1e3, run["final_force_N"] / 1e3, run["fracture_energy_J"])
 
 
 def long_shear() -> None:
-    against_baseline("long-shear", 0.0032)
+    against_baseline("long-shear", 0.0032, "mesh.cells_per_length=20")
 
 
 def slope() -> None:
-    against_baseline("slope", 0.16, "mesh.cells_per_length=2")
+    against_baseline("slope", 0.16, "mesh.cells_per_length=2", "mesh.cells_per_length=8")
 
 
 def paper_resolution(name: str, *settings: str) -> None:
+    ours(name, "mesh.cells_per_length=2")  # fills the compile cache
     run = ours(name, *settings, ranks=2)
     table("two ranks", "cells", "seconds", "factorisations", "peak (kN)", "warnings")
     cost = run["cells"], round(run["seconds"]), run["factorisations"], run["peak_force_N"] / 1e3
     row(" ".join((name, *settings)), *cost, "; ".join(run["warnings"]) or "none")
 
 
-def sizes(title: str, name: str, common: list[str], *runs: tuple[str, int]) -> None:
-    table(title, "cells", "ranks", "seconds", "factorisations", "memory of a rank (GB)")
-    for setting, ranks in runs:
-        run = ours(name, *common, setting, ranks=ranks)
-        row(setting, run["cells"], ranks, round(run["seconds"], 1), run["factorisations"], round(run["memory"], 2))
+def sizes(title: str, name: str, common: list[str], *settings: str) -> None:
+    table(title, "cells", "seconds", "factorisations", "memory (GB)")
+    for setting in settings:
+        run = ours(name, *common, setting)
+        row(setting, run["cells"], round(run["seconds"], 1), run["factorisations"], round(run["memory"], 2))
 
 
 def scaling() -> None:
     """Whole runs, with ten times the cells in the second."""
-    sizes("biaxial", "biaxial", [], ("mesh.cells_per_length=5", 1), ("mesh.cells_per_length=106", 1))
+    ours("biaxial")  # fills the compile cache
+    sizes("biaxial", "biaxial", [], "mesh.cells_per_length=5", "mesh.cells_per_length=106")
 
 
 def large() -> None:
     """The slope's wide mesh, until damage has begun at the footing."""
     common = ["mesh.aligned=false", "loading.path=[0.03]", "output.frames=0"]
-    runs = [(f"mesh.cells_per_length={n}", ranks) for n, ranks in ((8.7, 1), (8.7, 2), (13.8, 1))]
-    sizes("slope, to 0.03 m", "slope", common, *runs)
+    sizes("slope, to 0.03 m", "slope", common, "mesh.cells_per_length=13.8")
+
+
+def cube(cells: int, shortening: float) -> list[str]:
+    """Settings for `biaxial`: a confined cube, `cells` hexahedra a side, whose weak core breaks from about 0.22 mm."""
+    sides = zip(("bottom", "top", "pin", "back", "front"), "yyxzz", strict=True)
+    settings = [f"geometry.{side}=0.06" for side in ("width", "height", "thickness")]
+    settings += ["mesh.aligned=false", f"mesh.layers={cells}", f"mesh.cells_per_length={cells / 15}"]
+    settings += ["phase_field.length=0.004", "regions=[{centre=[0,0,0.03],radius=0.008,scale={cohesion=0.3}}]"]
+    settings += ["loading.direction=[0,-1,0]", 'loading.confined_axes=["x","y","z"]', f"loading.path=[{shortening}]"]
+    settings += ["supports=[" + ",".join(f'{{boundary="{name}",fix=["{axis}"]}}' for name, axis in sides) + "]"]
+    return [*settings, "output.frames=0"]
 
 
 def solvers() -> None:
-    """A block of hexahedra in its elastic range, at the size from which multigrid is chosen."""
-    sides = zip(("bottom", "top", "pin", "back", "front"), "yyxzz", strict=True)
-    common = ["geometry.width=0.06", "geometry.height=0.06", "geometry.thickness=0.06", "mesh.layers=36"]
-    common += ["mesh.aligned=false", "phase_field.length=0.004", "mesh.cells_per_length=2.4", "regions=[]"]
-    common += ["loading.direction=[0,-1,0]", 'loading.confined_axes=["x","y","z"]', "loading.path=[1e-4]"]
-    common += ["supports=[" + ",".join(f'{{boundary="{name}",fix=["{axis}"]}}' for name, axis in sides) + "]"]
-    ours("biaxial", *common, "mesh.layers=1")  # fills the compile cache
-    sizes("a cube", "biaxial", [*common, "output.frames=0"], ("solver.linear=direct", 1), ("solver.linear=auto", 1))
+    """In the elastic range, at the size from which multigrid is chosen."""
+    ours("biaxial", *cube(6, 1e-4))  # fills the compile cache
+    sizes("a cube", "biaxial", cube(36, 1e-4), "solver.linear=direct", "solver.linear=auto")
+
+
+def against_one_rank(title: str, name: str, settings: list[str], pairs: int) -> None:
+    """One rank and two take turns, and each gives its median."""
+    runs = [ours(name, *settings, ranks=ranks) for ranks in (1, 2) * pairs]
+    one, two = median(runs[::2]), median(runs[1::2])
+    cost = round(one["seconds"]), round(two["seconds"]), round(one["seconds"] / two["seconds"], 2)
+    row(title, one["cells"], *cost, *(round(run["memory"], 2) for run in (one, two)))
+
+
+def two_ranks() -> None:
+    ours("biaxial", *cube(6, 2.5e-4))  # fills the compile cache
+    ours("slope", "loading.path=[0.05]")
+    table("", "cells", "one rank (s)", "two ranks (s)", "speed-up", "memory of one (GB)", "of each of two (GB)")
+    fine = ["mesh.cells_per_length=20.5", "loading.path=[0.05]", "output.frames=0"]
+    against_one_rank("slope to 0.05 m, MUMPS", "slope", fine, pairs=3)
+    against_one_rank("cube to 0.25 mm, multigrid", "biaxial", cube(47, 2.5e-4), pairs=1)
 
 
 def memory() -> None:
@@ -130,6 +162,7 @@ BENCHMARKS = {
     "scaling": scaling,
     "large": large,
     "solvers": solvers,
+    "two_ranks": two_ranks,
     "paper_long_shear": lambda: paper_resolution("long-shear", "phase_field.length=0.002", "mesh.cells_per_length=20"),
     "paper_biaxial": lambda: paper_resolution("biaxial", "phase_field.length=0.001", "mesh.cells_per_length=20"),
     "paper_slope": lambda: paper_resolution("slope", "mesh.cells_per_length=10"),
