@@ -2,6 +2,7 @@
 
 import platform
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
 from importlib.metadata import version
 from io import BytesIO
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from frictionfield.engine import Engine
     from frictionfield.io.journal import Journal
     from frictionfield.simulation import Simulation
+
+Row = dict[str, float]
 
 
 def run(
@@ -113,7 +116,7 @@ class _Job:
             self._start(engine, overwrite)
         with deferred_signals() as caught:
             journal = Journal(self.folder, engine, self._notes, self._began)
-            stop = self._follow(engine, journal, caught)
+            stop = self._follow(engine.rows[-1], simulation.steps(), journal, caught)
             journal.checkpoint()
             journal.frame()
             summary = self.present(self._summarise(simulation.summary(), stop))
@@ -161,12 +164,12 @@ class _Job:
 
         on_first(self.comm, reopen)
 
-    def _follow(self, engine: "Engine", journal: "Journal", caught: list[int]) -> BaseException | None:
+    def _follow(self, last: Row, steps: Iterator[Row], journal: "Journal", caught: list[int]) -> BaseException | None:
         """Steps to the end of the path, or returns why not."""
         with self.reporter.progress() as show:
-            show(journal.share, engine.rows[-1])
+            show(journal.share, last)
             try:
-                for row in engine.steps():
+                for row in steps:
                     journal.add(row)
                     show(journal.share, row)
                     if self.comm.allreduce(len(caught)):
