@@ -182,6 +182,8 @@ def overview(run: Run) -> Figure:
     run = Results(run)
     fig, _, right = _beside_curve(run)
     field(run, ax=right)
+    if layout := fig.get_layout_engine():
+        layout.execute(fig)  # Axes with a fixed aspect need a pass before the one that saving makes.
     return fig
 
 

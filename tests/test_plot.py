@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 from runs import copy_of_finished, finished
 
-from frictionfield import InputError, load_case, plot
+from frictionfield import InputError, load_case, plot, run
 from frictionfield.drawing.view import View
 from frictionfield.io.meshes import load_grid
 
@@ -34,6 +34,12 @@ def test_the_command_writes_figures_and_their_data_without_firedrake_or_pyplot(t
     curve = table(figures / "curve.csv")
     np.testing.assert_allclose(np.array(curve["run: Force (kN/m)"], float) * 1e3, results.curve["force_N"])
     assert float(*curve["run, peak: Force (kN/m)"]) * 1e3 == pytest.approx(results.summary["peak_force_N"])
+
+
+def test_the_overview_cuts_off_no_label(tmp_path):
+    run(load_case("slope", {"mesh.cells_per_length": 2}), tmp_path, progress=False)
+    picture = np.asarray(Image.open(tmp_path / "overview.png").convert("L"))
+    assert (picture[[0, -1]] == 255).all() and (picture[:, [0, -1]] == 255).all()
 
 
 def test_an_unfinished_curve_says_so_and_no_global_setting_changes(tmp_path):
