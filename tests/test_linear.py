@@ -62,6 +62,16 @@ def test_a_matrix_too_ill_conditioned_for_single_precision_is_factored_in_double
     assert simulations[0].force == pytest.approx(simulations[1].force, rel=1e-6)
 
 
+@pytest.mark.parametrize("cells_per_length", [4, 5])
+def test_inexact_directions_leave_the_band_of_a_symmetric_specimen_at_its_centre(cells_per_length):
+    length = 0.004
+    case = load_case("biaxial", {"phase_field.length": length, "mesh.cells_per_length": cells_per_length})
+    simulation = Simulation(case)
+    assert method_after(simulation, 1.2e-3) == "mixed"
+    x, d = simulation.mesh.coordinates.dat.data_ro, simulation.damage.dat.data_ro
+    assert np.linalg.norm(d @ x / d.sum()) < length / cells_per_length
+
+
 def test_a_users_options_cannot_switch_off_the_refinement_of_single_precision():
     case = load_case("simple-shear", {"solver.petsc": {"ksp_type": "preonly"}})
     assert method_after(Simulation(case), 1e-4) == "direct"

@@ -9,7 +9,7 @@ import petsctools
 from firedrake.petsc import PETSc
 
 from frictionfield.solve import interior
-from frictionfield.solve.linear import LinearSolveFailed, LinearSolver
+from frictionfield.solve.linear import EXACT, LinearSolveFailed, LinearSolver
 from frictionfield.solve.state import Control, State
 from frictionfield.solve.step import LOG, Direction, Guess, Step, StepFailed
 from frictionfield.solve.system import System
@@ -158,7 +158,10 @@ class Newton:
         return self.system.commit(step.trial)
 
     def _converge(self, step: Step) -> None:
-        if (seed := interior.nucleation_seed(step)) is not None:
+        seed = interior.nucleation_seed(step)
+        if seed is not None or step.guess.seeds:
+            step.accuracy = EXACT  # A first band can shift almost freely, so errors in the directions would move it.
+        if seed is not None:
             step.convexity = 1.0
             hint = step.direction(step.trial.residual, step.free(step.trial.residual)).z
             interior.approach(step, hint, 1.0, 1e-3, seed)

@@ -67,6 +67,7 @@ class Step:
         self.lower, self.upper = np.full_like(guess.z, PETSc.NINFINITY), np.full_like(guess.z, PETSc.INFINITY)
         self.lower[:, -1], self.upper[:, -1] = start.z[:, -1], 1
         self.convexity = 0.02 if guess.growing else 1.0
+        self.accuracy = NEWTON
         self._best: tuple[float, Trial] | None = None
         self.iterations = 0
         self._last = start.z
@@ -136,7 +137,7 @@ class Step:
         # While the load is still changing there is no energy to descend.
         searching = self.system.control_gradient() is None and self._meets_supports
         # An exact elastic step predicts those that follow it, which then need no solve.
-        accuracy = NEWTON if self._meets_supports and self.system.domain.any(free[:, -1]) else EXACT
+        accuracy = self.accuracy if self._meets_supports and self.system.domain.any(free[:, -1]) else EXACT
         while True:
             matrix = self.system.jacobian(self.convexity, self._last)
             if diagonal is not None:
