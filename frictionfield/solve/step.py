@@ -67,7 +67,8 @@ class Step:
         self.lower, self.upper = np.full_like(guess.z, PETSc.NINFINITY), np.full_like(guess.z, PETSc.INFINITY)
         self.lower[:, -1], self.upper[:, -1] = start.z[:, -1], 1
         self.convexity = 0.02 if guess.growing else 1.0
-        self.accuracy = NEWTON
+        self.accuracy = min(NEWTON, 1e3 * tolerance)
+        """Of the Newton directions. Rough ones would leave noise of the tolerance's size in a differentiated run."""
         self._best: tuple[float, Trial] | None = None
         self.iterations = 0
         self._last = start.z
