@@ -31,6 +31,7 @@ lint: env
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 verify: env
 	$(BIN)/python -m tests.verification $(ONLY)

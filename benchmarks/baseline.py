@@ -17,7 +17,7 @@ from firedrake.mesh import plex_from_cell_list  # noqa: E402
 from scipy.spatial import KDTree  # noqa: E402
 
 from frictionfield import load_case  # noqa: E402
-from frictionfield.cases import build_grid  # noqa: E402
+from frictionfield.geometry import build_grid  # noqa: E402
 from frictionfield.problem.cracks import initial_cracks  # noqa: E402
 
 case, slope = load_case(name), name == "slope"

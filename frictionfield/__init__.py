@@ -10,11 +10,11 @@ from frictionfield._version import __version__
 from frictionfield.errors import ConvergenceError, InputError
 
 if TYPE_CHECKING:
+    from frictionfield.case.schema import Case
     from frictionfield.inverse.calibration import calibrate
     from frictionfield.inverse.sensitivity import sensitivity
-    from frictionfield.io.case_file import load_case
-    from frictionfield.io.experiments import Experiment, read_experiments
-    from frictionfield.problem.case import Case
+    from frictionfield.lab.experiments import Experiment, read_experiments
+    from frictionfield.problem.case_file import load_case
     from frictionfield.runner import run
     from frictionfield.simulation import Simulation
 
@@ -33,12 +33,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Case": "problem.case",
-    "Experiment": "io.experiments",
+    "Case": "case.schema",
+    "Experiment": "lab.experiments",
     "Simulation": "simulation",
     "calibrate": "inverse.calibration",
-    "load_case": "io.case_file",
-    "read_experiments": "io.experiments",
+    "load_case": "problem.case_file",
+    "read_experiments": "lab.experiments",
     "run": "runner",
     "sensitivity": "inverse.sensitivity",
 }

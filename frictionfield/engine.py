@@ -12,27 +12,27 @@ from pyadjoint import annotate_tape, stop_annotating
 
 from frictionfield.adjoint.linearised import Linearised
 from frictionfield.adjoint.recorder import Recorder, scalar_parameter
-from frictionfield.io.meshes import load_grid
+from frictionfield.case.schema import Case
+from frictionfield.discrete import fields
+from frictionfield.discrete.parameters import case_values
+from frictionfield.discrete.system import System
 from frictionfield.model.degradation import Degradation, rational
 from frictionfield.model.strength import Strength
-from frictionfield.problem.case import Case
+from frictionfield.path.equilibrium import Driver, EquilibriumPath
+from frictionfield.path.peak import Bracket, Summit, locate
+from frictionfield.path.snapshot import Snapshot, pack, unpack
 from frictionfield.problem.checks import check_grid
-from frictionfield.solve import fields
-from frictionfield.solve.course import Course, Driver
-from frictionfield.solve.parameters import case_values
-from frictionfield.solve.peak import Bracket, Summit, locate
-from frictionfield.solve.snapshot import Snapshot, pack, unpack
-from frictionfield.solve.system import System
+from frictionfield.problem.meshing import load_grid
 
 
-def _unannotated(steps: Iterator[Course]) -> Iterator[Course]:
+def _unannotated(steps: Iterator[EquilibriumPath]) -> Iterator[EquilibriumPath]:
     """Keep the solver off the tape, but not the caller's code between steps."""
     while True:
         with stop_annotating():
-            course = next(steps, None)
-        if course is None:
+            path = next(steps, None)
+        if path is None:
             return
-        yield course
+        yield path
 
 
 class Engine:
@@ -58,7 +58,7 @@ class Engine:
         self.reset()
 
     def reset(self) -> None:
-        self._course: Course | None = None
+        self._path: EquilibriumPath | None = None
         self._summit: tuple[Bracket, Summit] | None = None
         self.recorder: Recorder | None = None
         self.rows: list[dict[str, float]] = []
@@ -70,31 +70,31 @@ class Engine:
         with stop_annotating():
             next(self.driver.start(self.parameters))
 
-    def start(self) -> Course:
+    def start(self) -> EquilibriumPath:
         """The run so far. The first call finds the initial state and applies the stages."""
-        if self._course is None:
+        if self._path is None:
             values = dict(self.parameters)
             recorder = (
                 Recorder(self.driver, self._linearised, values, self._tape_directory) if annotate_tape() else None
             )
-            for course in _unannotated(self.driver.start(values, taped=bool(recorder))):
-                run = recorder and recorder.keep(course)
+            for path in _unannotated(self.driver.start(values, taped=bool(recorder))):
+                run = recorder and recorder.keep(path)
             if recorder and run:
                 recorder.record_start(run)
-            self._course, self.recorder = course, recorder
-            self.rows.append(course.row(self.system.loads.main))
-        return self._course
+            self._path, self.recorder = path, recorder
+            self.rows.append(path.row(self.system.loads.main))
+        return self._path
 
     def advance(self, displacement: float) -> Iterator[dict[str, float]]:
-        for course in _unannotated(self.driver.advance(self.start(), displacement)):
-            self._course = course
+        for path in _unannotated(self.driver.advance(self.start(), displacement)):
+            self._path = path
             if self.recorder:
-                self.recorder.record_step(course, displacement)
-            self.rows.append(course.row(self.system.loads.main))
+                self.recorder.record_step(path, displacement)
+            self.rows.append(path.row(self.system.loads.main))
             yield self.rows[-1]
 
     def steps(self) -> Iterator[dict[str, float]]:
-        if self._course is None:
+        if self._path is None:
             self.start()
             yield self.rows[-1]
         for displacement in self.case.loading.path[self.leg :]:
@@ -108,28 +108,28 @@ class Engine:
     @property
     def unloaded(self) -> bool:
         """Whether `loading.stop_at_zero_force` ends the run here."""
-        course = self.start()
-        passed = course.bracket.encloses_peak and course.state.force * course.bracket.top.force <= 0
+        path = self.start()
+        passed = path.bracket.encloses_peak and path.state.force * path.bracket.top.force <= 0
         return self.case.loading.stop_at_zero_force and passed
 
     def summit(self) -> Summit:
-        course = self.start()
-        if self._summit is None or self._summit[0] is not course.bracket:
+        path = self.start()
+        if self._summit is None or self._summit[0] is not path.bracket:
             with stop_annotating():
-                self.system.use(course.setup)
-                self._summit = course.bracket, locate(self.driver.newton, course.bracket)
+                self.system.use(path.setup)
+                self._summit = path.bracket, locate(self.driver.newton, path.bracket)
         return self._summit[1]
 
-    def show(self, course: Course) -> None:
-        """Put a course's last state in `system`, to be read there."""
+    def show(self, path: EquilibriumPath) -> None:
+        """Put a path's last state in `system`, to be read there."""
         with stop_annotating():
-            self.system.use(course.setup)
-            self.system.show(course.state)
+            self.system.use(path.setup)
+            self.system.show(path.state)
 
-    def fields(self, course: Course) -> dict[str, fd.Function]:
-        self.show(course)
+    def fields(self, path: EquilibriumPath) -> dict[str, fd.Function]:
+        self.show(path)
         with stop_annotating():
-            nodal = {name: fields.nodal(self.system, course.state, name) for name in fields.NODAL}
+            nodal = {name: fields.nodal(self.system, path.state, name) for name in fields.NODAL}
             return nodal | fields.cellwise(self.system)
 
     def snapshot(self) -> Snapshot:
@@ -147,6 +147,6 @@ class Engine:
         newton = self.driver.newton
         self.reset()
         with stop_annotating():
-            self._course = unpack(packed, self.system.configure(self.parameters)[0])
+            self._path = unpack(packed, self.system.configure(self.parameters)[0])
         self.leg, self.rows = packed.values["leg"], list(packed.values["rows"])
         self.driver.stepper.cuts, newton.iterations, newton.linear.factorisations = packed.values["counts"]

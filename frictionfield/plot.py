@@ -15,15 +15,15 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from frictionfield.case.schema import Case
 from frictionfield.drawing.colours import add_colour_bar, colour_scale, paint, quantity
 from frictionfield.drawing.inverse import elasticities, fit
 from frictionfield.drawing.page import MM, WIDTHS, figure, save
 from frictionfield.drawing.style import STYLE, TABLES, VERMILION
 from frictionfield.drawing.view import View
 from frictionfield.errors import InputError
-from frictionfield.io.case_file import load_case
-from frictionfield.io.results import Frame, Results
-from frictionfield.problem.case import Case
+from frictionfield.output.results import Frame, Results
+from frictionfield.problem.case_file import load_case
 
 __all__ = [
     "STYLE",

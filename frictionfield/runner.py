@@ -10,19 +10,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from frictionfield._version import __version__
+from frictionfield.case.schema import Case
 from frictionfield.errors import ConvergenceError, InputError
-from frictionfield.io import folder as files
-from frictionfield.io.case_file import load_case
-from frictionfield.io.checkpoint import Checkpoint, read_checkpoint
-from frictionfield.io.console import Reporter
-from frictionfield.io.ranks import failing_together, on_first
-from frictionfield.io.results import read_summary
-from frictionfield.io.signals import deferred_signals
-from frictionfield.problem.case import Case
+from frictionfield.output import folder as files
+from frictionfield.output.checkpoint import Checkpoint, read_checkpoint
+from frictionfield.output.console import Reporter
+from frictionfield.output.ranks import failing_together, on_first
+from frictionfield.output.results import read_summary
+from frictionfield.output.signals import deferred_signals
+from frictionfield.problem.case_file import load_case
 
 if TYPE_CHECKING:
     from frictionfield.engine import Engine
-    from frictionfield.io.journal import Journal
+    from frictionfield.output.writer import RunWriter
     from frictionfield.simulation import Simulation
 
 Row = dict[str, float]
@@ -103,7 +103,7 @@ class _Job:
         self._locked = True
 
     def run(self, simulation: "Simulation | None", checkpoint: Checkpoint | None, overwrite: bool) -> dict[str, Any]:
-        from frictionfield.io.journal import Journal
+        from frictionfield.output.writer import RunWriter
         from frictionfield.simulation import Simulation, engine_of
 
         self._notes = {"custom": simulation is not None, "frictionfield": __version__, "resumes": []}
@@ -115,10 +115,10 @@ class _Job:
         else:
             self._start(engine, overwrite)
         with deferred_signals() as caught:
-            journal = Journal(self.folder, engine, self._notes, self._began)
-            stop = self._follow(engine.rows[-1], simulation.steps(), journal, caught)
-            journal.checkpoint()
-            journal.frame()
+            writer = RunWriter(self.folder, engine, self._notes, self._began)
+            stop = self._follow(engine.rows[-1], simulation.steps(), writer, caught)
+            writer.checkpoint()
+            writer.frame()
             summary = self.present(self._summarise(simulation.summary(), stop))
         if stop or self.comm.allreduce(len(caught)):
             raise stop or KeyboardInterrupt
@@ -164,14 +164,14 @@ class _Job:
 
         on_first(self.comm, reopen)
 
-    def _follow(self, last: Row, steps: Iterator[Row], journal: "Journal", caught: list[int]) -> BaseException | None:
+    def _follow(self, last: Row, steps: Iterator[Row], writer: "RunWriter", caught: list[int]) -> BaseException | None:
         """Steps to the end of the path, or returns why not."""
         with self.reporter.progress() as show:
-            show(journal.share, last)
+            show(writer.share, last)
             try:
                 for row in steps:
-                    journal.add(row)
-                    show(journal.share, row)
+                    writer.add(row)
+                    show(writer.share, row)
                     if self.comm.allreduce(len(caught)):
                         return KeyboardInterrupt("interrupted; continue with --resume")
             except (ConvergenceError, InputError) as error:

@@ -11,12 +11,13 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from pyadjoint import stop_annotating
 
+from frictionfield.case.schema import Case
+from frictionfield.discrete import fields
 from frictionfield.engine import Engine
 from frictionfield.errors import InputError
 from frictionfield.model.degradation import Degradation
 from frictionfield.model.strength import Strength, mohr_coulomb
-from frictionfield.problem.case import Case
-from frictionfield.solve import diagnosis, fields
+from frictionfield.path import diagnosis
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,8 @@ class Simulation:
 
     @property
     def force(self) -> float:
-        course, recorder = self._engine.start(), self._engine.recorder
-        return recorder.force() if recorder else course.state.force
+        path, recorder = self._engine.start(), self._engine.recorder
+        return recorder.force() if recorder else path.state.force
 
     @property
     def displacement(self) -> fd.Function:
@@ -125,13 +126,13 @@ class Simulation:
 
     def summary(self) -> dict[str, Any]:
         """The results and the checks on them, as in `summary.json`. Read its `warnings` before you use a number."""
-        engine, course = self._engine, self._engine.start()
+        engine, path = self._engine, self._engine.start()
         with stop_annotating():
             peak = self.peak()
-        engine.show(course)
+        engine.show(path)
         bands, row = diagnosis.find_bands(engine.system), engine.rows[-1]
-        warnings = engine.mesh_warnings + diagnosis.find_warnings(engine.system, course, bands)
-        if not peak.located and course.bracket.encloses_peak:
+        warnings = engine.mesh_warnings + diagnosis.find_warnings(engine.system, path, bands)
+        if not peak.located and path.bracket.encloses_peak:
             warnings.append("the peak could not be located between steps; it is the largest force at a step")
         return {
             "peak_force_N": float(peak.force),
@@ -142,14 +143,14 @@ class Simulation:
             "completed": engine.leg == len(self.case.loading.path),
             "stopped_at_zero_force": engine.unloaded,
             "cells": len(engine.domain.grid.cells),
-            "steps": course.step,
+            "steps": path.step,
             "step_cuts": engine.driver.stepper.cuts,
             "newton_iterations": engine.driver.newton.iterations,
             "factorisations": engine.driver.newton.linear.factorisations,
-            "energy_error": diagnosis.energy_error(row, course),
+            "energy_error": diagnosis.energy_error(row, path),
             "snaps": [
                 dict(zip(("displacement_m", "force_drop_N", "released_energy_J"), snap, strict=True))
-                for snap in course.snaps
+                for snap in path.snaps
             ],
             "band_misfit_deg": max((band["misfit_deg"] for band in bands), default=None),
             "bands": bands,

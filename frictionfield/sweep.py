@@ -19,16 +19,16 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from frictionfield._version import __version__
+from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
-from frictionfield.io import folder as files
-from frictionfield.io.case_file import dump_case, load_case, override
-from frictionfield.io.checkpoint import describe, read_checkpoint
-from frictionfield.io.console import Reporter
-from frictionfield.io.meshes import load_grid
-from frictionfield.io.results import read_summary
-from frictionfield.io.signals import deferred_signals
-from frictionfield.problem.case import Case
+from frictionfield.output import folder as files
+from frictionfield.output.checkpoint import describe, read_checkpoint
+from frictionfield.output.console import Reporter
+from frictionfield.output.results import read_summary
+from frictionfield.output.signals import deferred_signals
+from frictionfield.problem.case_file import dump_case, load_case, override
 from frictionfield.problem.checks import check_grid
+from frictionfield.problem.meshing import load_grid
 
 __all__ = ["run_all", "sweep"]
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from frictionfield import Case, ConvergenceError, __version__, load_case
-from frictionfield.io.case_file import dump_case
-from frictionfield.io.results import Results, read_summary
+from frictionfield.output.results import Results, read_summary
+from frictionfield.problem.case_file import dump_case
 from frictionfield.sweep import run_all
 
 T = TypeVar("T")

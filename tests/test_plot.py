@@ -12,7 +12,7 @@ from runs import copy_of_finished, finished
 
 from frictionfield import InputError, load_case, plot, run
 from frictionfield.drawing.view import View
-from frictionfield.io.meshes import load_grid
+from frictionfield.problem.meshing import load_grid
 
 
 def table(path):

@@ -140,7 +140,7 @@ def test_multigrid_that_stalls_hands_over_only_if_it_was_not_asked_for(monkeypat
     stalling = {"solver.petsc": {"ksp_max_it": 1, "pc_gamg_coarse_eq_limit": 10}}
     with pytest.raises(ConvergenceError, match='solver.linear = "direct"'):
         strip(stalling | {"solver.linear": "iterative"}).advance(1e-4)
-    monkeypatch.setattr("frictionfield.solve.presets.methods", lambda *_: ["multigrid", "direct"])
+    monkeypatch.setattr("frictionfield.solver.presets.methods", lambda *_: ["multigrid", "direct"])
     assert strip(stalling).advance(1e-4) == pytest.approx(10e6 * 1e-4 / 0.1 * 0.01)
 
 

@@ -9,28 +9,28 @@ from pyadjoint import Block, OverloadedType
 from ufl.algorithms import expand_derivatives, extract_coefficients
 
 from frictionfield.adjoint.linearised import Linearised, Variation
-from frictionfield.adjoint.trail import Shelf, Trail
-from frictionfield.solve.course import Course, Driver
-from frictionfield.solve.peak import Summit, locate
-from frictionfield.solve.state import Control
+from frictionfield.adjoint.trajectory import Shelf, Trajectory
+from frictionfield.discrete.state import Control
+from frictionfield.path.equilibrium import Driver, EquilibriumPath
+from frictionfield.path.peak import Summit, locate
 
 
 class Taped(OverloadedType):  # type: ignore[misc]
     """A run so far, as a value on the tape. Its tangent and adjoint values are `Variation`s."""
 
-    def __init__(self, course: Course, trail: Trail) -> None:
+    def __init__(self, path: EquilibriumPath, trajectory: Trajectory) -> None:
         super().__init__()
-        self.setup, self.trail, self.force = course.setup, trail, course.state.force
-        self._course: Course | None = course
+        self.setup, self.trajectory, self.force = path.setup, trajectory, path.state.force
+        self._path: EquilibriumPath | None = path
 
     @property
-    def course(self) -> Course:
-        assert self._course is not None, "a step was replayed without the steps before it"
-        return self._course
+    def path(self) -> EquilibriumPath:
+        assert self._path is not None, "a step was replayed without the steps before it"
+        return self._path
 
     def release(self) -> None:
-        """Once the next step exists, only the trail's one state is kept."""
-        self._course = None
+        """Once the next step exists, only the trajectory's one state is kept."""
+        self._path = None
 
     def _ad_create_checkpoint(self) -> "Taped":
         return self
@@ -40,7 +40,7 @@ class Taped(OverloadedType):  # type: ignore[misc]
 
 
 class Sweeps:
-    """What the Blocks of one run share: its solver, its parameters' expressions, and sweeps along a trail."""
+    """What the Blocks of one run share: its solver, its parameters' expressions, and sweeps along a trajectory."""
 
     def __init__(self, driver: Driver, linearised: Linearised, values: dict[str, Any], shelf: Shelf | None) -> None:
         self.driver, self.linearised, self.shelf = driver, linearised, shelf
@@ -53,15 +53,15 @@ class Sweeps:
         mapping = dict(zip(self.coefficients, inputs, strict=True))
         return {key: ufl.replace(value, mapping) for key, value in self._values.items()}
 
-    def forwards(self, run: Taped, trail: Trail, first: Trail | None, change: Variation) -> Variation:
+    def forwards(self, run: Taped, trajectory: Trajectory, first: Trajectory | None, change: Variation) -> Variation:
         self.driver.system.use(run.setup)
-        for start, end in trail.forwards(first):
+        for start, end in trajectory.forwards(first):
             change = self.linearised.tangent(start, end, change)
         return change
 
-    def backwards(self, run: Taped, trail: Trail, first: Trail | None, weight: Variation) -> Variation:
+    def backwards(self, run: Taped, trajectory: Trajectory, first: Trajectory | None, weight: Variation) -> Variation:
         self.driver.system.use(run.setup)
-        for start, end in trail.backwards(first):
+        for start, end in trajectory.backwards(first):
             weight = self.linearised.adjoint(start, end, weight)
         return weight
 
@@ -104,17 +104,19 @@ class StartBlock(_RunBlock):
     """Parameters -> the run at its first row, after the initial state and the stages."""
 
     def recompute_component(self, inputs: list[Any], *_: Any) -> Taped:
-        trail = None
-        for course in self.sweeps.driver.start(self.sweeps.values(inputs), taped=True):
-            trail = Trail(course.state, trail, self.sweeps.shelf)
-        assert trail is not None
-        return Taped(course, trail)
+        trajectory = None
+        for path in self.sweeps.driver.start(self.sweeps.values(inputs), taped=True):
+            trajectory = Trajectory(path.state, trajectory, self.sweeps.shelf)
+        assert trajectory is not None
+        return Taped(path, trajectory)
 
     def evaluate_tlm_component(self, inputs: list[Any], changes: list[Any], *_: Any) -> Variation:
-        return self.sweeps.forwards(self.result, self.result.trail, None, self.sweeps.from_parameters(inputs, changes))
+        return self.sweeps.forwards(
+            self.result, self.result.trajectory, None, self.sweeps.from_parameters(inputs, changes)
+        )
 
     def prepare_evaluate_adj(self, _inputs: list[Any], weights: list[Variation], _relevant: Any) -> Variation:
-        return self.sweeps.backwards(self.result, self.result.trail, None, weights[0])
+        return self.sweeps.backwards(self.result, self.result.trajectory, None, weights[0])
 
     def evaluate_adj_component(self, inputs: list[Any], _weights: Any, _variable: Any, index: int, weight: Any) -> Any:
         return self.sweeps.to_parameter(inputs, index, weight)
@@ -132,29 +134,29 @@ class StepBlock(_RunBlock):
         self.is_read = False
         """Whether a result is read here, so that the replay must stop at this very displacement."""
 
-    def _beyond(self, course: Course) -> float:
+    def _beyond(self, path: EquilibriumPath) -> float:
         if self._control.quantity == "damage":
-            return course.state.damage - self._control.target
-        here = course.state.control.target if course.state.control.quantity == "displacement" else None
-        here = course.state.displacement if here is None else here * (course.state.control.phase == self._control.phase)
+            return path.state.damage - self._control.target
+        here = path.state.control.target if path.state.control.quantity == "displacement" else None
+        here = path.state.displacement if here is None else here * (path.state.control.phase == self._control.phase)
         return self._heading * (here - self._control.target)
 
     def recompute_component(self, inputs: list[Taped], *_: Any) -> Taped:
-        course, trail, driver = inputs[0].course, inputs[0].trail, self.sweeps.driver
-        steps = driver.advance(course, self._target)
-        while self._beyond(course) < 0 and (following := next(steps, None)):
+        path, trajectory, driver = inputs[0].path, inputs[0].trajectory, self.sweeps.driver
+        steps = driver.advance(path, self._target)
+        while self._beyond(path) < 0 and (following := next(steps, None)):
             if self.is_read and self._control.quantity == "displacement" and self._beyond(following) > 0:
-                steps = driver.advance(course, self._control.target)
+                steps = driver.advance(path, self._control.target)
             else:
-                course, trail = following, trail.extended(following.state)
+                path, trajectory = following, trajectory.extended(following.state)
         inputs[0].release()
-        return Taped(course, trail)
+        return Taped(path, trajectory)
 
     def evaluate_tlm_component(self, inputs: list[Taped], changes: list[Variation], *_: Any) -> Variation:
-        return self.sweeps.forwards(inputs[0], self.result.trail, inputs[0].trail, changes[0])
+        return self.sweeps.forwards(inputs[0], self.result.trajectory, inputs[0].trajectory, changes[0])
 
     def evaluate_adj_component(self, inputs: list[Taped], weights: list[Variation], *_: Any) -> Variation:
-        return self.sweeps.backwards(inputs[0], self.result.trail, inputs[0].trail, weights[0])
+        return self.sweeps.backwards(inputs[0], self.result.trajectory, inputs[0].trajectory, weights[0])
 
 
 class ForceBlock(_RunBlock):
@@ -181,7 +183,7 @@ class FieldBlock(_RunBlock):
         return function
 
     def recompute_component(self, inputs: list[Taped], *_: Any) -> fd.Function:
-        return self._function(inputs[0].trail.state.z)
+        return self._function(inputs[0].trajectory.state.z)
 
     def evaluate_tlm_component(self, _inputs: Any, changes: list[Variation], *_: Any) -> fd.Function:
         return self._function(changes[0].z)
@@ -201,25 +203,29 @@ class PeakBlock(_RunBlock):
         self._keep(run, summit)
 
     def _keep(self, run: Taped, summit: Summit) -> None:
-        sides = [(weight, run.trail.ending_at(start).extended(end)) for weight, start, end in summit.sides]
-        self._sides = sides or [(1.0, run.trail.ending_at(summit.state))]
+        sides = [(weight, run.trajectory.ending_at(start).extended(end)) for weight, start, end in summit.sides]
+        self._sides = sides or [(1.0, run.trajectory.ending_at(summit.state))]
 
     def recompute_component(self, inputs: list[Any], *_: Any) -> float:
         self.sweeps.driver.system.use(inputs[0].setup)
-        summit = locate(self.sweeps.driver.newton, inputs[0].course.bracket)
+        summit = locate(self.sweeps.driver.newton, inputs[0].path.bracket)
         self._keep(inputs[0], summit)
         return summit.force
 
     def evaluate_tlm_component(self, inputs: list[Any], changes: list[Any], *_: Any) -> float:
         change = self.sweeps.from_parameters(inputs[1:], changes[1:])
-        return sum(share * self.sweeps.forwards(inputs[0], trail, None, change).force for share, trail in self._sides)
+        return sum(
+            share * self.sweeps.forwards(inputs[0], trajectory, None, change).force for share, trajectory in self._sides
+        )
 
     def prepare_evaluate_adj(self, inputs: list[Any], weights: list[float], _relevant: Any) -> Variation:
         # The first side starts no later than the second, and from there back they share one sweep.
         common, zero = self._sides[0][1].parent or self._sides[0][1], self.sweeps.linearised.zero()
         total = zero
-        for share, trail in self._sides:
-            total += self.sweeps.backwards(inputs[0], trail, common, replace(zero, force=share * float(weights[0])))
+        for share, trajectory in self._sides:
+            total += self.sweeps.backwards(
+                inputs[0], trajectory, common, replace(zero, force=share * float(weights[0]))
+            )
         return self.sweeps.backwards(inputs[0], common, None, total)
 
     def evaluate_adj_component(self, inputs: list[Any], _weights: Any, _variable: Any, index: int, weight: Any) -> Any:

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 from ufl import Form
 
-from frictionfield.solve.assembly import Array, Vector
-from frictionfield.solve.linear import LinearSolver
-from frictionfield.solve.state import State
-from frictionfield.solve.system import System
+from frictionfield.discrete.assembly import Array, Vector
+from frictionfield.discrete.state import State
+from frictionfield.discrete.system import System
+from frictionfield.solver.linear import LinearSolver
 
 
 @dataclass(frozen=True)

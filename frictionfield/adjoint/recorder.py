@@ -8,9 +8,9 @@ from pyadjoint import AdjFloat, Block, annotate_tape, get_working_tape
 
 from frictionfield.adjoint.blocks import FieldBlock, ForceBlock, PeakBlock, StartBlock, StepBlock, Sweeps, Taped
 from frictionfield.adjoint.linearised import Linearised
-from frictionfield.adjoint.trail import Shelf, Trail
-from frictionfield.solve.course import Course, Driver
-from frictionfield.solve.peak import Summit
+from frictionfield.adjoint.trajectory import Shelf, Trajectory
+from frictionfield.path.equilibrium import Driver, EquilibriumPath
+from frictionfield.path.peak import Summit
 
 
 def scalar_parameter(mesh: fd.MeshGeometry, name: str, value: float) -> fd.Function:
@@ -32,7 +32,7 @@ class Recorder:
     ) -> None:
         self._sweeps = Sweeps(driver, linearised, values, None if directory is None else Shelf(directory))
         self._tape = get_working_tape()
-        self._trail: Trail | None = None
+        self._trajectory: Trajectory | None = None
         self._step: StepBlock | None = None
 
     def _add(self, block: Block, output: Any) -> Any:
@@ -40,18 +40,18 @@ class Recorder:
         block.add_output(output.create_block_variable())
         return output
 
-    def keep(self, course: Course) -> Taped:
-        self._trail = Trail(course.state, self._trail, self._sweeps.shelf)
-        return Taped(course, self._trail)
+    def keep(self, path: EquilibriumPath) -> Taped:
+        self._trajectory = Trajectory(path.state, self._trajectory, self._sweeps.shelf)
+        return Taped(path, self._trajectory)
 
     def record_start(self, run: Taped) -> None:
         self._start = StartBlock(self._sweeps, *self._sweeps.coefficients)
         self._run = self._add(self._start, run)
 
-    def record_step(self, course: Course, target: float) -> None:
-        self._step = StepBlock(self._sweeps, self._run, course.state.control, course.progress.heading, target)
+    def record_step(self, path: EquilibriumPath, target: float) -> None:
+        self._step = StepBlock(self._sweeps, self._run, path.state.control, path.predictor.heading, target)
         self._run.release()
-        self._run = self._add(self._step, self.keep(course))
+        self._run = self._add(self._step, self.keep(path))
 
     def _read(self, block: Block, output: Any) -> Any:
         if self._step:

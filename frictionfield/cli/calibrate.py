@@ -30,8 +30,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def _quantity(option: str, text: str, unit: str) -> float:
-    from frictionfield.io.case_file import parse_overrides
-    from frictionfield.problem.units import to_si
+    from frictionfield.case.units import to_si
+    from frictionfield.problem.case_file import parse_overrides
 
     try:
         value: Any = parse_overrides([f"value={text}"])["value"]
@@ -45,7 +45,7 @@ def _key(text: str) -> str:
 
 
 def _bounds(settings: list[str]) -> "Bounds":
-    from frictionfield.problem.case import MATERIAL_UNITS
+    from frictionfield.case.material import MATERIAL_UNITS
 
     bounds = {}
     for setting in settings:
@@ -59,7 +59,7 @@ def _bounds(settings: list[str]) -> "Bounds":
 
 
 def _check_folder(folder: Path, data: list[Path], overwrite: bool) -> None:
-    from frictionfield.io import folder as files
+    from frictionfield.output import folder as files
 
     ours = [*results(folder, "calibration"), folder / files.CASE]
     if files.holds_run(folder):
@@ -78,10 +78,10 @@ def execute(args: Namespace) -> int:
     case, folder = case_from(args), args.output.expanduser()
 
     from frictionfield.inverse.unknowns import Unknowns
-    from frictionfield.io import folder as files
-    from frictionfield.io.console import Reporter
-    from frictionfield.io.experiments import read_experiments
-    from frictionfield.io.ranks import failing_together, on_first
+    from frictionfield.lab.experiments import read_experiments
+    from frictionfield.output import folder as files
+    from frictionfield.output.console import Reporter
+    from frictionfield.output.ranks import failing_together, on_first
 
     keys, bounds = [_key(key) for text in args.fit for key in text.split(",") if key.strip()], _bounds(args.bounds)
     Unknowns(case, keys, bounds)
@@ -132,7 +132,7 @@ def _record(result: "Calibration") -> dict[str, Any]:
 
 
 def _print(result: "Calibration") -> None:
-    from frictionfield.problem.case import MATERIAL_UNITS
+    from frictionfield.case.material import MATERIAL_UNITS
 
     rows = []
     for number, (key, value) in enumerate(result.parameters.items(), 1):

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from frictionfield.cli.options import add_case, case_from
 
 if TYPE_CHECKING:
-    from frictionfield.problem.case import Case
-    from frictionfield.problem.grid import Grid
+    from frictionfield.case.schema import Case
+    from frictionfield.mesh.grid import Grid
 
 HELP = "validate a case; report its cells, L/h, the bound on L and the process zone"
 
@@ -25,9 +25,9 @@ def _length(metres: float) -> str:
 
 
 def _report(case: "Case", grid: "Grid") -> dict[str, str]:
+    from frictionfield.mesh.topology import cell_kind
     from frictionfield.problem.checks import resolution
     from frictionfield.problem.limits import material_scales
-    from frictionfield.problem.topology import cell_kind
 
     scales = material_scales(case)
     tightest = min(scales, key=lambda each: each.length_bound)
@@ -57,8 +57,8 @@ def _may_be_unbalanced(case: "Case") -> bool:
 def execute(args: Namespace) -> int:
     case = case_from(args)
 
-    from frictionfield.io.meshes import load_grid
     from frictionfield.problem.checks import check_grid
+    from frictionfield.problem.meshing import load_grid
 
     grid = load_grid(case)
     warnings = check_grid(case, grid)

@@ -3,7 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from frictionfield.io.built_in import BUILT_IN, built_in_path
+from frictionfield.cases import BUILT_IN, built_in_path
 
 HELP = "print a built-in case as commented TOML, to start from"
 

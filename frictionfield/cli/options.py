@@ -4,10 +4,10 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from frictionfield.io.built_in import BUILT_IN
+from frictionfield.cases import BUILT_IN
 
 if TYPE_CHECKING:
-    from frictionfield.problem.case import Case
+    from frictionfield.case.schema import Case
 
 
 def add_case(parser: ArgumentParser) -> None:
@@ -30,6 +30,6 @@ def add_output(parser: ArgumentParser) -> None:
 
 def case_from(args: Namespace) -> "Case":
     """The case that CASE and --set describe."""
-    from frictionfield.io.case_file import load_case, parse_overrides
+    from frictionfield.problem.case_file import load_case, parse_overrides
 
     return load_case(args.case, parse_overrides(args.set))

@@ -23,7 +23,7 @@ def execute(args: Namespace) -> int:
     if not 0 <= args.magnify < math.inf:
         raise InputError(f"--magnify must be 0 or more, not {args.magnify}")
 
-    from frictionfield.io.results import Results
+    from frictionfield.output.results import Results
 
     run = Results(args.run)
     folder = run.folder / "figures"

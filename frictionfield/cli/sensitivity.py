@@ -9,8 +9,8 @@ from frictionfield.cli.inverse import check_output, print_table, results
 from frictionfield.cli.options import add_case, add_output, case_from
 
 if TYPE_CHECKING:
+    from frictionfield.case.schema import Case
     from frictionfield.inverse.sensitivity import Sensitivity
-    from frictionfield.problem.case import Case
     from frictionfield.simulation import Simulation
 
 HELP = "find how the peak force depends on each material parameter, from one run and its adjoint"
@@ -26,9 +26,9 @@ def configure(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> int:
     case, folder = case_from(args), args.output.expanduser()
 
-    from frictionfield.io import folder as files
-    from frictionfield.io.console import Reporter
-    from frictionfield.io.ranks import failing_together, on_first
+    from frictionfield.output import folder as files
+    from frictionfield.output.console import Reporter
+    from frictionfield.output.ranks import failing_together, on_first
 
     maps = folder / "maps"
     ours = [*results(folder, "sensitivity"), folder / "maps.png", folder / "maps.pdf", maps / files.FIELDS]
@@ -65,8 +65,8 @@ def _write_maps(result: "Sensitivity", simulation: "Simulation", folder: Path) -
     import numpy as np
 
     from frictionfield.drawing.inverse import maps
-    from frictionfield.io.frames import FrameWriter
-    from frictionfield.io.ranks import on_first
+    from frictionfield.output.frames import FrameWriter
+    from frictionfield.output.ranks import on_first
     from frictionfield.plot import save
     from frictionfield.simulation import engine_of
 
@@ -81,7 +81,7 @@ def _write_maps(result: "Sensitivity", simulation: "Simulation", folder: Path) -
 
 
 def _record(result: "Sensitivity", case: "Case") -> dict[str, Any]:
-    from frictionfield.io.folder import FORMAT_VERSION
+    from frictionfield.output.folder import FORMAT_VERSION
 
     tables: dict[str, dict[str, Any]] = {
         "gradient": dict(result.gradient),
@@ -110,7 +110,7 @@ def _modulus(case: "Case") -> str:
 
 
 def _print(result: "Sensitivity", case: "Case") -> None:
-    from frictionfield.problem.case import MATERIAL_UNITS
+    from frictionfield.case.material import MATERIAL_UNITS
 
     force, rows = "N/m" if case.dimension == 2 else "N", []
     name = "Peak force" if result.located else "Largest force (not a located peak)"

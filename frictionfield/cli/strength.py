@@ -9,7 +9,7 @@ from frictionfield.cli import rank
 from frictionfield.errors import InputError
 
 if TYPE_CHECKING:
-    from frictionfield.envelope import Envelope, Strength
+    from frictionfield.lab.envelope import Envelope, Strength
 
 HELP = "fit cohesion and friction angles to the shear-box tests in an AGS4 or CSV file"
 
@@ -28,9 +28,9 @@ def execute(args: argparse.Namespace) -> int:
     if rank():  # under mpiexec, one process writes the result
         return 0
 
-    from frictionfield.envelope import fit_strength
-    from frictionfield.io.shear_box import read_shear_box
-    from frictionfield.io.strength_report import material_table, plot_envelopes, record
+    from frictionfield.lab.envelope import fit_strength
+    from frictionfield.lab.shear_box import read_shear_box
+    from frictionfield.lab.strength_report import material_table, plot_envelopes, record
 
     strengths = [fit_strength(sample) for sample in read_shear_box(args.file)]
     if not any(strength.peak for strength in strengths):

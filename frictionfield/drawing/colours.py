@@ -17,8 +17,8 @@ from matplotlib.tri import Triangulation
 from frictionfield.drawing.style import BLUE, ORANGE
 from frictionfield.drawing.view import View
 from frictionfield.errors import InputError
-from frictionfield.io.results import Fields
-from frictionfield.problem.topology import Array
+from frictionfield.mesh.topology import Array
+from frictionfield.output.results import Fields
 
 _STATES = {"intact": "0.92", "stick": BLUE, "slip": ORANGE, "open": "black"}
 # The label (with a place for the component), the factor from SI, and the range if it is fixed.

@@ -9,13 +9,14 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from frictionfield.case.material import MATERIAL_UNITS
+from frictionfield.case.schema import Case
 from frictionfield.drawing.colours import Quantity, add_colour_bar, colour_scale, paint
 from frictionfield.drawing.page import figure
 from frictionfield.drawing.style import BLUE, COLOURS, STYLE, TABLES, VERMILION
 from frictionfield.drawing.view import View
-from frictionfield.problem.case import MATERIAL_UNITS, Case
-from frictionfield.problem.grid import Grid
-from frictionfield.problem.topology import Array
+from frictionfield.mesh.grid import Grid
+from frictionfield.mesh.topology import Array
 
 if TYPE_CHECKING:
     from frictionfield.inverse.calibration import Calibration

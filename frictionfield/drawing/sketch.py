@@ -14,12 +14,13 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
+from frictionfield.case.material import Region
+from frictionfield.case.schema import Case
 from frictionfield.drawing.style import BLUE, GREEN, ORANGE, PURPLE, SKY, TABLES, VERMILION
 from frictionfield.drawing.view import View
-from frictionfield.io.meshes import load_grid
-from frictionfield.problem.case import Case, Region
+from frictionfield.mesh.topology import Array
+from frictionfield.problem.meshing import load_grid
 from frictionfield.problem.selection import region_cells, selected_points
-from frictionfield.problem.topology import Array
 
 # Symbols point along +x, in points, and touch the body at the origin.
 _WEDGE = np.array([[0, 0], [-4.5, 2.4], [-4.5, -2.4]])

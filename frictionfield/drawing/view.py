@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
-from frictionfield.problem.case import Case
-from frictionfield.problem.grid import Grid, Indices
-from frictionfield.problem.topology import Array, distinct_rows, facet_normals, local_facets
+from frictionfield.case.schema import Case
+from frictionfield.mesh.grid import Grid, Indices
+from frictionfield.mesh.topology import Array, distinct_rows, facet_normals, local_facets
 
 _AZIMUTH, _ELEVATION = np.radians([30, 20])
 _TURN = np.array([[np.cos(_AZIMUTH), 0, -np.sin(_AZIMUTH)], [0, 1, 0], [np.sin(_AZIMUTH), 0, np.cos(_AZIMUTH)]])

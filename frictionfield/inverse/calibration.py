@@ -9,13 +9,13 @@ import numpy as np
 from pyadjoint import stop_annotating
 from scipy.optimize import least_squares, lsq_linear
 
+from frictionfield.case.schema import Case
 from frictionfield.errors import ConvergenceError, InputError
 from frictionfield.inverse.replica import Replica
 from frictionfield.inverse.uncertainty import RESOLUTION, scatter, uncertainty
 from frictionfield.inverse.unknowns import PEAK, RESIDUAL, Array, Bounds, Unknowns, typical_size
-from frictionfield.io.case_file import load_case, override
-from frictionfield.io.experiments import Experiment
-from frictionfield.problem.case import Case
+from frictionfield.lab.experiments import Experiment
+from frictionfield.problem.case_file import load_case, override
 from frictionfield.problem.limits import check_limits
 
 REALIGN = 0.5

@@ -7,9 +7,9 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import stop_annotating
 
+from frictionfield.case.schema import Case
 from frictionfield.inverse.taping import private_tape
-from frictionfield.io.experiments import Array, Experiment
-from frictionfield.problem.case import Case
+from frictionfield.lab.experiments import Array, Experiment
 from frictionfield.simulation import Simulation
 
 

@@ -10,14 +10,15 @@ from typing import Any
 import firedrake as fd
 from pyadjoint import Control, ReducedFunctional, stop_annotating
 
+from frictionfield.case.material import MATERIAL_UNITS, MODULI, STRENGTH_KEYS
+from frictionfield.case.schema import Case
+from frictionfield.discrete.parameters import case_values, is_scalar
 from frictionfield.errors import ConvergenceError, InputError
 from frictionfield.inverse.taping import private_tape
 from frictionfield.inverse.unknowns import typical_size
-from frictionfield.io.case_file import load_case
-from frictionfield.problem.case import MATERIAL_UNITS, MODULI, STRENGTH_KEYS, Case
+from frictionfield.path.peak import ACCURACY
+from frictionfield.problem.case_file import load_case
 from frictionfield.simulation import Simulation
-from frictionfield.solve.parameters import case_values, is_scalar
-from frictionfield.solve.peak import ACCURACY
 
 STEP, AGREEMENT = 0.01, 0.02
 """A finite difference's step, as a share of the parameter, and how far it may then be from the derivative."""

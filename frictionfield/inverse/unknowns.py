@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from frictionfield.case.material import MATERIAL_UNITS, MODULI
+from frictionfield.case.messages import unknown_key
+from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
-from frictionfield.io.case_file import override
-from frictionfield.problem.case import MATERIAL_UNITS, MODULI, Case
-from frictionfield.problem.faults import unknown_key
+from frictionfield.problem.case_file import override
 
 Array = NDArray[np.float64]
 Bounds = Mapping[str, tuple[float | None, float | None]]

@@ -1,1 +1,1 @@
-"""Case files, meshes, results, checkpoints and laboratory data."""
+"""Import paths of release 0.1.0, kept for the programs that use them."""

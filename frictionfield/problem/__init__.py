@@ -1,1 +1,1 @@
-"""What a user states: the case and its mesh. Nothing here imports Firedrake."""
+"""A case with its mesh: reading, selections and checks. Nothing here imports Firedrake."""

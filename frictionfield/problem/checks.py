@@ -7,11 +7,13 @@ from itertools import pairwise, product
 import numpy as np
 from numpy.typing import NDArray
 
+from frictionfield.case.loading import Loading, Support
+from frictionfield.case.material import Crack
+from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
-from frictionfield.problem.case import Case, Crack, Loading, Support
-from frictionfield.problem.grid import Grid, Indices
+from frictionfield.mesh.grid import Grid, Indices
+from frictionfield.mesh.topology import cell_widths, cells_touching, facet_normals, place
 from frictionfield.problem.selection import boundary_facets, region_cells, selected_points
-from frictionfield.problem.topology import cell_widths, cells_touching, facet_normals, place
 
 __all__ = ["cell_widths", "check_grid", "resolution"]
 
@@ -112,7 +114,7 @@ def _check_supports(case: Case, grid: Grid) -> None:
     if any(case.gravity or ()) or any(load.stage for load in case.loads):
         phases.append((supported, " while gravity and the staged loads go on, when the loading holds nothing"))
 
-    from frictionfield.problem.rigid import Bodies  # SciPy loads only once every name has been found.
+    from frictionfield.mesh.rigid import Bodies  # SciPy loads only once every name has been found.
 
     bodies = Bodies(grid)
     for held, when in phases:

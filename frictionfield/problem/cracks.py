@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from frictionfield.problem.case import Case
-from frictionfield.problem.grid import Grid
+from frictionfield.case.schema import Case
+from frictionfield.mesh.grid import Grid
 
 Array = NDArray[np.float64]
 Facet = tuple[Array, Array, Array]

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frictionfield import analytic
-from frictionfield.cases import count_cells
-from frictionfield.cases.meshes import band_half_width
+from frictionfield.case.material import Material
+from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
-from frictionfield.problem.case import Case, Material
+from frictionfield.geometry import count_cells
+from frictionfield.geometry.specimens import band_half_width
 
 
 class Scales(NamedTuple):

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from frictionfield.case.material import Region
 from frictionfield.errors import InputError
-from frictionfield.problem.case import Region
-from frictionfield.problem.grid import Grid, Indices
-from frictionfield.problem.topology import distinct_rows, local_facets, place
+from frictionfield.mesh.grid import Grid, Indices
+from frictionfield.mesh.topology import distinct_rows, local_facets, place
 
 
 def _group(grid: Grid, groups: dict[str, Indices], kind: str, name: str) -> Indices:

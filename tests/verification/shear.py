@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from frictionfield import analytic
-from frictionfield.io.results import Results
+from frictionfield.output.results import Results
 
 from .lines import ENVIRONMENT, check, near, sized, solved, within
 

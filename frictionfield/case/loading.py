@@ -1,0 +1,83 @@
+"""The tables that hold and load the body."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from frictionfield.case.values import (
+    Axes,
+    Direction,
+    Flag,
+    Lengths,
+    Name,
+    Names,
+    Point,
+    Size,
+    Stress,
+    Table,
+    Traction,
+    Whole,
+)
+
+MAX_STEPS = 1_000_000
+
+
+class Loading(Table):
+    boundary: Name | None = None
+    point: Point | None = None
+    direction: Direction
+    control: Literal["displacement", "force"] = "displacement"
+    path: Lengths
+    step: Size
+    snaps: Literal["jump", "trace"] = "jump"
+    stop_at_zero_force: Flag = False
+    pressure: Annotated[Stress, Field(ge=0)] = 0.0
+    confined_axes: Axes = ()
+    confined_boundaries: Names = ()
+
+    @model_validator(mode="after")
+    def _can_be_followed(self) -> Self:
+        self._one_of("boundary", "point")
+        if not self.path:
+            raise ValueError("path needs at least one displacement")
+        steps = sum(abs(end - start) for start, end in pairwise((0.0, *self.path))) / self.step
+        if steps > MAX_STEPS:
+            raise ValueError(f"path takes {steps:.3g} steps of step = {self.step:g} m; the limit is {MAX_STEPS:,}")
+        if self.pressure and not self.confined_axes:
+            raise ValueError("pressure would do nothing: name the axes it acts along in confined_axes")
+        return self
+
+
+class InitialStress(Table):
+    xx: Stress = 0.0
+    yy: Stress = 0.0
+    zz: Stress = 0.0
+    xy: Stress = 0.0
+    xz: Stress = 0.0
+    yz: Stress = 0.0
+
+
+class Support(Table):
+    boundary: Name | None = None
+    point: Point | None = None
+    fix: Axes
+
+    @model_validator(mode="after")
+    def _holds_something(self) -> Self:
+        self._one_of("boundary", "point")
+        if not self.fix:
+            raise ValueError("fix needs at least one axis")
+        return self
+
+
+class Load(Table):
+    boundary: Name
+    pressure: Stress | None = None
+    traction: Traction | None = None
+    stage: Annotated[Whole, Field(ge=0)] = 1
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        self._one_of("pressure", "traction")
+        return self

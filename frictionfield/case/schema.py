@@ -1,0 +1,149 @@
+"""The case: all that a user states about a problem, in SI units and degrees."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from frictionfield.case.geometry import Geometry, Mesh
+from frictionfield.case.loading import InitialStress, Load, Loading, Support
+from frictionfield.case.material import MODULI, STRENGTH_KEYS, Crack, Material, PhaseField, Region, Slip
+from frictionfield.case.messages import describe
+from frictionfield.case.values import (
+    Acceleration,
+    Duration,
+    Number,
+    Table,
+    Whole,
+)
+
+VERSION = 1
+
+
+class Solver(Table):
+    tolerance: Annotated[Number, Field(gt=0, lt=1)] = 1e-4
+    taped_tolerance: Annotated[Number, Field(gt=0, lt=1)] = 1e-8
+    step_tolerance: Annotated[Number, Field(ge=0, lt=1)] = 2e-3
+    max_iterations: Annotated[Whole, Field(ge=1)] = 200
+    linear: Literal["auto", "direct", "iterative"] = "auto"
+    petsc: dict[str, Any] = {}
+
+    @field_validator("petsc")
+    @classmethod
+    def _are_options(cls, options: dict[str, Any]) -> dict[str, Any]:
+        for key, value in options.items():
+            if isinstance(value, dict):
+                cls._are_options(value)
+            elif not isinstance(value, (str, int, float)) or value != value:
+                raise ValueError(f"{key} must be a string, a number, true or false")
+        return options
+
+
+class Output(Table):
+    frames: Annotated[Whole, Field(ge=0)] = 20
+    checkpoint_interval: Duration = 30.0
+
+
+class Case(Table):
+    version: Annotated[Whole, Field(ge=1)] = VERSION
+    material: Material
+    phase_field: PhaseField
+    slip: Slip = Field(default_factory=Slip)
+    geometry: Geometry = Field(default_factory=Geometry)
+    mesh: Mesh = Field(default_factory=Mesh)
+    loading: Loading
+    initial_stress: InitialStress = Field(default_factory=InitialStress)
+    gravity: Acceleration | None = None
+    regions: tuple[Region, ...] = ()
+    supports: tuple[Support, ...] = ()
+    loads: tuple[Load, ...] = ()
+    cracks: tuple[Crack, ...] = ()
+    solver: Solver = Field(default_factory=Solver)
+    output: Output = Field(default_factory=Output)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.loading.direction)
+
+    def material_in(self, region: Region) -> Material:
+        """The base material with a region's values and factors applied."""
+        values = self.material.model_dump()
+        changes = region.material | {
+            key: factor * (self.material.modulus(key) if key in MODULI else values[key])
+            for key, factor in region.scale.items()
+        }
+        if changes.keys() & MODULI:
+            values |= dict.fromkeys(MODULI)
+        unused = {key: changes.pop(key) for key in STRENGTH_KEYS if region.elastic and key in changes}
+        return Material(**values | changes).model_copy(update=unused)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_newer(cls, data: Any) -> Any:
+        """Comes first, because a newer file's keys would otherwise be reported as misspelt."""
+        version = data.get("version") if isinstance(data, Mapping) else None
+        if isinstance(version, (int, float)) and version > VERSION:
+            raise ValueError(f"version: this case is version {version}, newer than {VERSION}; upgrade frictionfield")
+        return data
+
+    @model_validator(mode="after")
+    def _has_one_mesh(self) -> Self:
+        kind, mesh = self.geometry.kind, self.mesh
+        if (kind is None) == (mesh.file is None):
+            raise ValueError("give exactly one of geometry.kind or mesh.file")
+        for key, applies, where in (
+            ("cells_per_length", kind, "a built-in geometry"),
+            ("aligned", kind in ("biaxial", "slope"), "the biaxial and slope geometries"),
+            ("layers", self.geometry.thickness, "a geometry with geometry.thickness"),
+            ("scale", mesh.file, "a mesh.file"),
+        ):
+            if not applies and getattr(mesh, key) != Mesh.model_fields[key].default:
+                raise ValueError(f"mesh.{key}: applies only to {where}")
+        return self
+
+    def _vectors(self) -> Iterator[tuple[str, tuple[float, ...] | None]]:
+        yield "gravity", self.gravity
+        yield "slip.normal", self.slip.normal
+        yield "loading.direction", self.loading.direction
+        yield "loading.point", self.loading.point
+        for i, region in enumerate(self.regions):
+            yield f"regions.{i}.centre", region.centre
+            yield from ((f"regions.{i}.box", corner) for corner in region.box or ())
+        yield from ((f"supports.{i}.point", support.point) for i, support in enumerate(self.supports))
+        yield from ((f"loads.{i}.traction", load.traction) for i, load in enumerate(self.loads))
+        yield from ((f"cracks.{i}.points", crack.points[0]) for i, crack in enumerate(self.cracks))
+
+    @model_validator(mode="after")
+    def _has_one_dimension(self) -> Self:
+        dimension, why = self.dimension, f"loading.direction has {self.dimension}"
+        if self.geometry.kind:
+            dimension = 3 if self.geometry.thickness else 2
+            why = "geometry.thickness makes the case 3D" if dimension == 3 else "without geometry.thickness it is 2D"
+        faults = [
+            f"{key}: has {len(vector)} components, but {why}"
+            for key, vector in self._vectors()
+            if vector and len(vector) != dimension
+        ]
+        if dimension == 3 and self.slip.axis and len(self.slip.axis) != 3:
+            faults.append("slip.axis: needs 3 components")
+        if dimension == 2:
+            spatial: dict[str, object] = {"slip.axis: applies": self.slip.axis}
+            spatial |= {f"initial_stress.{k}: applies": value for k, value in self.initial_stress if "z" in k}
+            spatial["loading.confined_axes: 'z' applies"] = "z" in self.loading.confined_axes
+            spatial |= {f"supports.{i}.fix: 'z' applies": "z" in each.fix for i, each in enumerate(self.supports)}
+            faults += [f"{key} only in 3D" for key, used in spatial.items() if used]
+        if faults:
+            raise ValueError("\n".join(dict.fromkeys(faults)))
+        return self
+
+    @model_validator(mode="after")
+    def _has_real_materials(self) -> Self:
+        materials = [self.material]
+        for i, region in enumerate(self.regions):
+            try:
+                materials.append(self.material_in(region))
+            except ValidationError as error:
+                raise ValueError(describe(error, Material, within=f"regions.{i}.material")) from None
+        if any(self.gravity or ()) and not any(material.density for material in materials):
+            raise ValueError("gravity: has nothing to act on; give material.density")
+        return self

@@ -1,0 +1,1 @@
+"""The discrete equations of a load step: spaces, material points, forms and loads."""

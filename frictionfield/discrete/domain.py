@@ -1,0 +1,73 @@
+"""The Firedrake mesh of a grid, and the way back from this rank's part of it to the grid's numbering."""
+
+import logging
+from collections.abc import Iterable
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+from mpi4py import MPI
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from frictionfield.mesh.grid import Grid, Indices
+from frictionfield.problem.selection import boundary_facets
+
+
+class Domain:
+    """A distributed mesh. Arrays named `*_ids` give the grid's number for each thing that this rank owns."""
+
+    def __init__(self, grid: Grid, loaded: Iterable[str], full_integration: bool, comm: MPI.Comm) -> None:
+        self.grid, self.comm, self.dimension = grid, comm, grid.dimension
+        cells = grid.cells[:, [0, 3, 2, 1, 4, 5, 6, 7]] if grid.cells.shape[1] == 8 else grid.cells
+        plex = plex_from_cell_list(self.dimension, cells, grid.points, comm)
+
+        # A facet can carry one marker but belong to several groups, so each combination of groups gets a marker.
+        groups: dict[tuple[int, ...], tuple[str, ...]] = {}
+        for name in sorted(set(loaded)):
+            for facet in map(tuple, np.sort(boundary_facets(grid, name), axis=1).tolist()):
+                groups[facet] = (*groups.get(facet, ()), name)
+        self._markers = {names: k for k, names in enumerate(sorted(set(groups.values())), start=1)}
+        plex.createLabel("Face Sets")
+        if comm.rank == 0:
+            first = plex.getDepthStratum(0)[0]
+            for facet, names in groups.items():
+                plex.setLabelValue("Face Sets", plex.getFullJoin([first + v for v in facet])[0], self._markers[names])
+
+        self.mesh = fd.Mesh(plex, reorder=True, comm=comm)
+        coordinates = self.mesh.coordinates
+        self.node_ids: Indices = KDTree(grid.points).query(coordinates.dat.data_ro)[1]
+        corners = coordinates.dat.data_ro_with_halos[coordinates.function_space().cell_node_list]
+        self.cell_ids: Indices = KDTree(grid.centroids).query(corners[: self.mesh.cell_set.size].mean(axis=1))[1]
+
+        self.hourglass = not (grid.simplicial or full_integration)
+        """Whether one point a cell leaves modes that need stiffness of their own."""
+        self.degree = 1 if grid.simplicial or self.hourglass else 3
+        self.points = fd.dx(domain=self.mesh, degree=self.degree, scheme="default")
+        """The measure whose quadrature points are the material points."""
+        self.exact = fd.dx(domain=self.mesh, degree=1 if grid.simplicial else 3, scheme="default")
+
+    def surface(self, name: str) -> fd.Measure:
+        markers = tuple(marker for names, marker in self._markers.items() if name in names)
+        # Firedrake may call a boundary empty when the first rank has none of it. The grid's checks know better.
+        log, level = logging.getLogger("firedrake"), logging.getLogger("firedrake").level
+        log.setLevel(logging.ERROR)
+        try:
+            for marker in markers:
+                self.mesh.exterior_facets.subset(marker)
+        finally:
+            log.setLevel(level)
+        return fd.ds(markers, domain=self.mesh, degree=2)
+
+    def owns(self, points: Indices) -> NDArray[np.bool_]:
+        """Which of this rank's nodes are among the grid's `points`."""
+        return np.isin(self.node_ids, points)
+
+    def sum(self, values: NDArray[np.generic] | float) -> float:
+        return float(self.comm.allreduce(float(np.sum(values))))
+
+    def max(self, values: NDArray[np.generic] | float) -> float:
+        return float(self.comm.allreduce(float(np.max(values, initial=-np.inf)), MPI.MAX))
+
+    def any(self, flags: NDArray[np.bool_] | bool) -> bool:
+        return bool(self.comm.allreduce(bool(np.any(flags)), MPI.LOR))

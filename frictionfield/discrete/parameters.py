@@ -1,0 +1,160 @@
+"""From the user's parameters to their values at the material points. The map is linear, region by region."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from ufl.algorithms import extract_coefficients
+from ufl.constantvalue import ScalarValue, Zero
+from ufl.core.expr import Expr
+
+from frictionfield.case.material import MODULI
+from frictionfield.case.messages import unknown_key
+from frictionfield.case.schema import Case
+from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.equations import Equations
+from frictionfield.discrete.quadrature import symmetric_pairs
+from frictionfield.errors import InputError
+from frictionfield.mesh.grid import Indices
+from frictionfield.problem.selection import region_cells
+
+_RANGES = {
+    "modulus": ("positive", lambda x: x > 0),
+    "poisson_ratio": ("between -1 and 0.5", lambda x: (x > -1) & (x < 0.5)),
+    "cohesion": ("at least 0", lambda x: x >= 0),
+    "friction_angle": ("from 0 to 90", lambda x: (x >= 0) & (x < 90)),
+    "residual_friction_angle": ("from 0 to 90", lambda x: (x >= 0) & (x < 90)),
+    "fracture_energy": ("positive", lambda x: x > 0),
+    "density": ("at least 0", lambda x: x >= 0),
+}
+
+
+def case_values(case: Case) -> dict[str, float]:
+    """The parameters that can be differentiated: the `material` keys that the case gives, and `pressure`."""
+    return {key: value for key, value in case.material if value is not None} | {"pressure": case.loading.pressure}
+
+
+def is_scalar(value: Any) -> bool:
+    return isinstance(value, fd.Function) and value.ufl_element().family() == "Real"
+
+
+class ParameterMap:
+    """Fills the parameter columns of `Equations.points`."""
+
+    def __init__(self, case: Case, equations: Equations, crack_normals: Array) -> None:
+        self._domain, self._points = domain, points = equations.domain, equations.points
+        self._columns = columns = {name: part.start for name, part in points.columns.items()}
+        self._space = fd.FunctionSpace(domain.mesh, points.element)
+        self.volumes = np.array(fd.assemble(fd.TestFunction(self._space) * domain.points).dat.data_ro)
+        self.cell_ids = np.empty(len(self.volumes), dtype=np.int64)
+        """The grid's number for each point's cell."""
+        self.cell_ids[points.space.cell_node_list[: len(domain.cell_ids)]] = domain.cell_ids[:, None]
+
+        self._offset = np.zeros_like(points.function.dat.data_ro)
+        self._scale = {key: np.ones(len(self.volumes)) for key in case_values(case) if key != "pressure"}
+        modulus = next(key for key in MODULI if key in self._scale)
+        columns |= dict.fromkeys(MODULI, columns["modulus"])
+        self._offset[:, columns["is_youngs"]] = modulus == "youngs_modulus"
+        self.breakable = np.ones(len(self.volumes), dtype=bool)
+        for region in case.regions:
+            inside = np.isin(self.cell_ids, region_cells(domain.grid, region))
+            self.breakable[inside] = not region.elastic
+            given = next((key for key in MODULI if key in region.material), modulus)
+            self._offset[inside, columns["is_youngs"]] = given == "youngs_modulus"
+            factors = region.scale | dict.fromkeys(region.material, 0.0) | ({modulus: 0.0} if given != modulus else {})
+            if region.scale.keys() & MODULI:
+                factors[modulus] = case.material_in(region).modulus(modulus) / case.material.modulus(modulus)
+            for key, scale in self._scale.items():
+                scale[inside] = factors.get(key, 1.0)
+                self._offset[inside, columns[key]] = region.material.get(given if key == modulus else key, 0.0)
+        self._scale["fracture_energy"] *= self.breakable
+        self._offset[:, columns["fracture_energy"]] *= self.breakable
+
+        pairs = ["xyz"[i] + "xyz"[j] for i, j in symmetric_pairs(domain.dimension)]
+        self._stress = points.columns["initial_stress"]
+        self._offset[:, self._stress] = [getattr(case.initial_stress, pair) for pair in pairs]
+        self._confined = np.array([-1.0 * (pair in [2 * a for a in case.loading.confined_axes]) for pair in pairs])
+
+        normals = crack_normals[self.cell_ids]
+        cracked = normals.any(axis=1)
+        normals[~cracked] = case.slip.normal or np.eye(domain.dimension)[1]
+        self._offset[:, points.columns["normal"]] = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        self._offset[:, columns["fixed_plane"]] = cracked | (case.slip.normal is not None)
+
+    def point_ids(self) -> Indices:
+        """A number for each point that does not depend on how Firedrake has turned its cell."""
+        rows = self._points.space.cell_node_list[: len(self._domain.cell_ids)]
+        ids = self.cell_ids * rows.shape[1]
+        if rows.shape[1] > 1:
+            x = fd.SpatialCoordinate(self._domain.mesh)
+            along = np.asarray(self.evaluate(sum(x[i] * np.pi**i for i in range(self._domain.dimension))))
+            ids[rows] += along[rows].argsort(axis=1).argsort(axis=1)
+        return ids
+
+    def evaluate(self, value: Any) -> Array | float:
+        """A number, a Function or a UFL expression, at the material points."""
+        if is_scalar(value) or isinstance(value, (Real, ScalarValue, Zero)):
+            return float(value)
+        form = value * fd.TestFunction(self._space) * self._domain.points
+        return np.asarray(fd.assemble(form).dat.data_ro / self.volumes)
+
+    def _parts(self, key: str, value: Any) -> list[tuple[int, Array | float, Any]]:
+        """(column, factor, scalar value) for each column that a parameter adds to."""
+        stresses = enumerate(symmetric_pairs(self._domain.dimension), self._stress.start)
+        if key == "pressure":
+            return [(column, factor, value) for (column, _), factor in zip(stresses, self._confined, strict=True)]
+        if key == "initial_stress":
+            return [(column, 1.0, value[pair]) for column, pair in stresses]
+        return [(self._columns[key], self._scale[key], value)]
+
+    def linear(self, values: Mapping[str, Any]) -> Array:
+        """The change in the table for a change in some parameters."""
+        table = np.zeros_like(self._offset)
+        for key, value in values.items():
+            for column, factor, part in self._parts(key, value):
+                table[:, column] += factor * self.evaluate(part)
+        return table
+
+    def transpose(self, key: str, value: Any, function: fd.Function, weight: Array) -> Array | float:
+        """A derivative with respect to the table, as one with respect to a Function in a parameter's value."""
+        total: Array | float = 0.0
+        for column, factor, part in self._parts(key, value):
+            if part is function and is_scalar(function):
+                total += self._domain.sum(factor * weight[:, column])
+            elif function in extract_coefficients(part):
+                density = fd.Function(self._space)
+                density.dat.data_wo[:] = factor * weight[:, column] / self.volumes
+                total += fd.assemble(fd.derivative(density * part * self._domain.points, function)).dat.data_ro
+        return total
+
+    def _check_keys(self, values: Mapping[str, Any]) -> None:
+        known, dimension = [*self._scale, "pressure", "initial_stress"], self._domain.dimension
+        for key in known[:-1]:
+            if key not in values:
+                raise InputError(f"parameters: {key} is missing")
+        for key, value in values.items():
+            if key not in known:
+                raise InputError(f"parameters: {key}: {unknown_key(key, known)}")
+            shape = (dimension, dimension) if key == "initial_stress" else ()
+            if not isinstance(value, (Real, Expr)) or getattr(value, "ufl_shape", ()) != shape:
+                kind = f"a UFL tensor of shape {shape}" if shape else "a number, a Function or a UFL scalar"
+                raise InputError(f"parameters: {key} must be {kind}, in SI units and degrees")
+        if not (is_scalar(values["pressure"]) or isinstance(values["pressure"], Real)):
+            raise InputError('parameters: pressure must be a number or a Function on the "R" space')
+
+    def table(self, values: Mapping[str, Any]) -> Array:
+        """The table before the first step, checked."""
+        self._check_keys(values)
+        table = self._offset + self.linear(values)
+        for key, (rule, holds) in _RANGES.items():
+            exempt = ~self.breakable & (key == "fracture_energy")
+            column = table[:, self._columns[key]]
+            if self._domain.any(~(holds(column) & np.isfinite(column)) & ~exempt):
+                raise InputError(f"material.{key}: must be {rule} everywhere")
+        peak, residual = (table[:, self._columns[key]] for key in ("friction_angle", "residual_friction_angle"))
+        # A derivative at φ_r = φ is a fair question, and checking it steps a little to either side.
+        if self._domain.any(self.breakable & (residual > 1.02 * peak)):
+            raise InputError("material.residual_friction_angle: must not exceed friction_angle anywhere")
+        return table

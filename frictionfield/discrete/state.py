@@ -1,0 +1,56 @@
+"""A converged state, and what defines the step to it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from frictionfield.discrete.assembly import Array
+
+
+@dataclass(frozen=True)
+class Control:
+    """What a step prescribes. The load follows from it.
+
+    `phase` 0 settles the initial state, the next ones ramp the stages, and the last is the main loading. In a stage,
+    the "displacement" is the share of the stage's loads that has been applied.
+    """
+
+    phase: int
+    quantity: Literal["displacement", "damage"]
+    target: float
+    turning: bool = False
+    """Whether the step reverses the loading or starts a phase."""
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Arrays hold this rank's nodes or material points, and are never written to."""
+
+    control: Control
+    z: Array
+    """Displacement and damage."""
+    history: Array
+    sliding: Array
+    """The inelastic slip strain and the friction limit, for the work of friction."""
+    load: float = 0.0
+    """The prescribed displacement, or under force control the force."""
+    displacement: float = 0.0
+    force: float = 0.0
+    damage: float = 0.0
+    """The integral of d."""
+    max_damage: float = 0.0
+    least_m: float = float("inf")
+    typical_m: float = 1.0
+    potential: float = 0.0
+    """The weight's product with the displacement."""
+    external_work: float = 0.0
+    stored_energy: float = 0.0
+    frictional_work: float = 0.0
+    fracture_energy: float = 0.0
+
+    @property
+    def imbalance(self) -> float:
+        return self.external_work - self.stored_energy - self.frictional_work - self.fracture_energy
+
+    def origin(self, phase: int) -> tuple[float, float]:
+        """The load and displacement that a step in `phase` starts from. Each phase counts from zero."""
+        return (self.load, self.displacement) if phase == self.control.phase else (0.0, 0.0)

@@ -1,0 +1,244 @@
+"""The discrete equations of one load step: residual, Jacobian and commit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from frictionfield.case.schema import Case
+from frictionfield.discrete.assembly import Array, Matrix, Scalar, Vector
+from frictionfield.discrete.domain import Domain
+from frictionfield.discrete.equations import NEARBY, Equations
+from frictionfield.discrete.loads import Loads, loaded_boundaries
+from frictionfield.discrete.parameters import ParameterMap
+from frictionfield.discrete.smoothing import Smoothing
+from frictionfield.discrete.state import Control, State
+from frictionfield.errors import InputError
+from frictionfield.mesh.grid import Grid
+from frictionfield.model.contact import REACH
+from frictionfield.model.degradation import Degradation, least_m
+from frictionfield.model.strength import Strength
+from frictionfield.problem.cracks import initial_cracks
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """One set of parameter values."""
+
+    table: Array
+    pressure: float
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The equations at an unconverged z and load."""
+
+    z: Array
+    load: float
+    residual: Array
+    """With each prescribed displacement's row replaced by its mismatch."""
+    displacement: float
+    force: float
+    damage: float
+
+
+def _grew(start: State, damage: float) -> float:
+    return float(damage > (1 + 1e-6) * start.damage)
+
+
+class System:
+    """`begin` fixes a step's start, `trial` evaluates without changing it, and `commit` returns the next state."""
+
+    def __init__(self, case: Case, grid: Grid, strength: Strength, degradation: Degradation, comm: MPI.Comm) -> None:
+        self.case, self.least_m = case, least_m(degradation)
+        self._setup: Setup | None = None
+        self.domain = domain = Domain(grid, loaded_boundaries(case), case.mesh.integration == "full", comm)
+        self.equations = equations = Equations(case, domain, strength, degradation)
+        self.loads = Loads(case, equations)
+        damage, normals = initial_cracks(case, grid)
+        self._initial_damage = damage[domain.node_ids]
+        self.parameters = ParameterMap(case, equations, normals)
+        self._size = domain.sum(self.parameters.volumes) ** (1 / domain.dimension)
+        self.remembered = slice(0, equations.points.columns["modulus"].start)
+        """The history's columns in the table of points."""
+        self.nearby = [int(equations.points.columns[name].start) for name in NEARBY]
+        """Those of them that a commit smooths."""
+        self.smoothing = Smoothing(domain, equations.points, REACH * case.phase_field.length)
+
+        test = fd.TestFunction(equations.z.function_space())
+        self._residual, self._jacobian = Vector(equations.residual(test)), Matrix(equations.jacobian(), "baij")
+        self._cost, self._fracture_energy = Vector(equations.damage_cost(test)), Scalar(equations.fracture_energy())
+        self.volume_gradient = Vector(equations.split(test)[1] * domain.points)()
+        """Its product with z is the integral of d."""
+        self._direction = fd.Function(equations.z.function_space())
+        self._concavity = Vector(equations.concavity(self._direction, test))
+        self._observe = Vector(equations.observed(fd.TestFunction(equations.response.space)))
+        self._update = Vector(equations.updated(fd.TestFunction(equations.points.space)))
+
+    def configure(self, values: Mapping[str, Any], taped: bool = False) -> tuple[Setup, State]:
+        """Use these parameters. Returns them as a `Setup`, and the state before anything has been solved."""
+        options = self.case.solver
+        tolerance = min(options.tolerance, options.taped_tolerance) if taped else options.tolerance
+        setup = Setup(self.parameters.table(values), float(values["pressure"]), tolerance)
+        self.use(setup)
+        z = np.zeros_like(self.equations.z.dat.data_ro)
+        z[:, -1] = self._initial_damage * ~self.unbreakable
+        sliding = np.zeros((len(setup.table), self.domain.dimension + 1))
+        return setup, State(Control(0, "displacement", 0.0), z, setup.table[:, self.remembered], sliding)
+
+    def use(self, setup: Setup) -> None:
+        if setup is self._setup:
+            return
+        self._setup, self.loads.pressure, self.tolerance = setup, setup.pressure, setup.tolerance
+        at, volumes = self.equations.points, self.parameters.volumes
+        at.function.dat.data_wo[:] = setup.table
+        self.cost = self._cost()[:, -1]
+        """The energy of a unit of damage at each node."""
+        self.unbreakable = self.cost == 0
+        stress = np.abs(at["initial_stress"]).max(axis=1)
+        weight = at["density"] * np.linalg.norm(self.case.gravity or 0) * self._size / 2
+        strength = at["cohesion"] + (stress + weight) * np.tan(np.radians(at["friction_angle"])) + 1e-9 * at["modulus"]
+        self.force_scale = self.domain.sum(strength * volumes) / self._size
+        """A force typical of the body's strength, which tolerances scale with."""
+        self.displacement_scale = (
+            self.domain.sum(strength / at["modulus"] * volumes) / self.domain.sum(volumes) * self._size
+        )
+        """A displacement typical of the elastic range."""
+
+    def check_length(self) -> None:
+        """Refuse an L past its bound at any point of the latest trial."""
+        self.observe()
+        m = -self.domain.max(-self.equations.response["m"][self.parameters.breakable])
+        if m < self.least_m * (1 - 1e-3):
+            length = self.case.phase_field.length
+            raise InputError(f"phase_field.length: {length:g} m is past its bound, {length * m / self.least_m:.4g} m")
+
+    def show(self, state: State) -> None:
+        """Fill `Equations.response` and `Equations.points` with a converged state."""
+        self.begin(state, replace(state.control, turning=False))
+        self.trial(state.z, state.load)
+        self.observe()
+
+    def check_equilibrium(self, unsolved: State) -> None:
+        """Refuse an initial stress that the supports and loads of the intact body do not hold."""
+        self.begin(unsolved, unsolved.control)
+        trial = self.trial(np.zeros_like(unsolved.z), 0.0)
+        stress = np.abs(self.equations.points["initial_stress"]).max(axis=1)
+        scale = self.domain.sum(stress * self.parameters.volumes) / self._size + self.domain.sum(
+            abs(self.loads.dead(0, 0))
+        )
+        unbalanced = np.abs(trial.residual[:, :-1]).sum(axis=1)
+        if self.domain.sum(unbalanced) > 1e-3 * scale:
+            mine = (unbalanced.max(), self.domain.grid.points[self.domain.node_ids[unbalanced.argmax()]].tolist())
+            where = ", ".join(f"{x:.4g}" for x in max(self.domain.comm.allgather(mine))[1])
+            raise InputError(
+                f"initial_stress (with loading.pressure) is out of equilibrium with the loads: forces of "
+                f"{self.domain.sum(unbalanced):.4g} N in all are unbalanced, the largest at ({where}). Hold that "
+                "boundary with a support, or load it through loading.confined_boundaries or a load of stage 0."
+            )
+
+    def begin(self, start: State, control: Control) -> None:
+        self.start, self.control = start, control
+        self.held: NDArray[np.bool_] = self.loads.held(control.phase).copy()
+        self.held[:, -1] = self.unbreakable
+        self.equations.points.function.dat.data[:, self.remembered] = start.history
+        self.equations.turning.assign(float(control.turning))
+
+    def trial(self, z: Array, load: float) -> Trial:
+        start, phase, loads, total = self.start, self.control.phase, self.loads, self.domain.sum
+        self.equations.z.dat.data_wo[:] = z
+        self.equations.gravity_factor.assign(loads.gravity_factor(phase, load))
+        residual = self._residual() - loads.dead(phase, load)
+
+        last_load, last_displacement = start.origin(phase)
+        displacement, force, moved = load, total(residual * loads.reaction), z - start.z
+        if loads.pushes(phase):
+            displacement, force = last_displacement + total(moved * loads.pattern), load
+            residual -= load * loads.pattern
+        elif loads.displaces(phase):
+            moved -= (load - last_load) * loads.pattern
+        np.copyto(residual, moved, where=self.held)
+        return Trial(z, load, residual, displacement, force, total(z * self.volume_gradient))
+
+    def control_gradient(self) -> Array | None:
+        """Of the controlled quantity with respect to z; None if that quantity is the load itself."""
+        if self.control.quantity == "damage":
+            return self.volume_gradient
+        return self.loads.pattern if self.loads.pushes(self.control.phase) else None
+
+    def unit_load(self) -> tuple[Array, Array]:
+        """The forces and the prescribed displacements that a unit of the main load adds."""
+        pattern = self.loads.pattern
+        return (pattern, 0 * pattern) if self.loads.force_controlled else (0 * pattern, pattern)
+
+    def concavity(self, direction: Array) -> Array:
+        """The product with what a `convexity` of 1 adds to the Jacobian."""
+        self._direction.dat.data_wo[:] = direction
+        return self._concavity()
+
+    def jacobian(self, convexity: float = 0.0, last: Array | None = None) -> PETSc.Mat:
+        """At the latest trial, with no boundary conditions. It is exact by default."""
+        self.equations.last.dat.data_wo[:] = self.equations.z.dat.data_ro if last is None else last
+        self.equations.convexity.assign(convexity)
+        return self._jacobian()
+
+    def linearise(self, start: State, end: State) -> tuple[PETSc.Mat, NDArray[np.bool_]]:
+        """The exact Jacobian of a converged step, and the unknowns that neither a support nor a bound holds."""
+        self.begin(start, end.control)
+        self.trial(end.z, end.load)
+        self.equations.breaking.assign(_grew(start, end.damage))
+        free = ~self.held
+        free[:, -1] &= (start.z[:, -1] < end.z[:, -1]) & (end.z[:, -1] < 1)
+        return self.jacobian(), free
+
+    def observe(self) -> None:
+        """Fill `Equations.response` at the latest trial."""
+        self.equations.response.function.dat.data_wo[:] = self._observe() / self.parameters.volumes[:, None]
+
+    def commit(self, trial: Trial) -> State:
+        """The state that the latest trial, now converged, leaves behind."""
+        start, control, loads, total = self.start, self.control, self.loads, self.domain.sum
+        volumes, seen = self.parameters.volumes, self.equations.response
+        breakable = self.parameters.breakable
+        self.observe()
+        self.equations.breaking.assign(_grew(start, trial.damage))
+        history = self._update()[:, self.remembered] / volumes[:, None]
+        history[:, self.nearby] = self.smoothing(history[:, self.nearby]) / volumes[:, None]
+
+        sliding = np.column_stack([(1 - seen["g"])[:, None] * seen["slip"], seen["friction_limit"]])
+        mean_limit = (sliding[:, -1] + start.sliding[:, -1]) / 2
+        friction = seen["friction"] * np.where(sliding[:, -1] > 0, mean_limit / (sliding[:, -1] + 1e-300), 0)[:, None]
+        potential = total(seen["potential"] * volumes)
+        last_load, last_displacement = start.origin(control.phase)
+        mean_load = (trial.load + last_load) / 2
+        work = total(loads.dead(control.phase, mean_load) * (trial.z - start.z))
+        work += loads.gravity_factor(control.phase, mean_load) * (potential - start.potential)
+        if control.phase == loads.main:
+            work += (trial.force + start.force) / 2 * (trial.displacement - last_displacement)
+        return State(
+            control,
+            trial.z,
+            history,
+            sliding,
+            load=trial.load,
+            displacement=trial.displacement,
+            force=trial.force,
+            damage=trial.damage,
+            max_damage=self.domain.max(trial.z[:, -1]),
+            least_m=-self.domain.max(-seen["m"][seen["g"] < 0.5]),
+            typical_m=float(
+                np.exp(total(np.log(seen["m"][breakable]) * volumes[breakable]) / total(volumes[breakable]))
+            ),
+            potential=potential,
+            external_work=start.external_work + work,
+            stored_energy=total(seen["stored_energy"] * volumes),
+            frictional_work=start.frictional_work
+            + total(friction * (sliding - start.sliding)[:, :-1] * volumes[:, None]),
+            fracture_energy=self._fracture_energy(),
+        )

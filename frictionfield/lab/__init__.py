@@ -1,0 +1,1 @@
+"""Laboratory data: tables, AGS files, curves and strength envelopes."""

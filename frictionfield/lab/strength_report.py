@@ -1,0 +1,86 @@
+"""Fitted envelopes as JSON records, ``[material]`` tables and a plot."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from frictionfield.lab.envelope import Envelope, Strength
+
+_PEAK, _RESIDUAL = "#0072B2", "#D55E00"  # Okabe–Ito blue and vermilion
+
+
+def record(strength: Strength) -> dict[str, Any]:
+    """A sample's entry in ``strength.json``, in Pa and degrees."""
+    sample, peak, residual = strength.sample, strength.peak, strength.residual
+    return {
+        "location": sample.location,
+        "depth_m": sample.depth,
+        "reference": sample.reference or None,
+        "cohesion": peak and peak.cohesion,
+        "friction_angle": peak and peak.angle,
+        "residual_friction_angle": residual and residual.angle,
+        "standard_errors": {
+            "cohesion": peak and peak.cohesion_error,
+            "friction_angle": peak and peak.angle_error,
+            "residual_friction_angle": residual and residual.angle_error,
+        },
+        "material": strength.material,
+        "free_fit": {"peak": _line(strength.free_peak), "residual": _line(strength.free_residual)},
+        "laboratory": {"peak": _line(sample.reported_peak), "residual": _line(sample.reported_residual)},
+        "warnings": list(strength.warnings),
+    }
+
+
+def _line(envelope: Envelope | None) -> dict[str, float] | None:
+    return {"cohesion": envelope.cohesion, "friction_angle": envelope.angle} if envelope else None
+
+
+def material_table(strength: Strength) -> str:
+    """TOML to paste into a case, with the sample's warnings as comments so that they go with it."""
+    lines, material = [f"# {strength.sample.label}"], strength.material
+    for warning in strength.warnings:
+        lines += textwrap.wrap(warning, 100, initial_indent="# Warning: ", subsequent_indent="#   ")
+    if material:
+        lines += ["[material]", f'cohesion = "{material["cohesion"] / 1e3:.2f} kPa"']
+        lines += [
+            f"{key} = {material[key]:.2f}" if key in material else f"# {key} = ?"
+            for key in ("friction_angle", "residual_friction_angle")
+        ]
+    return "\n".join(lines)
+
+
+def plot_envelopes(strengths: Sequence[Strength]) -> Figure:
+    """A panel for each sample: its tests and its envelopes."""
+    columns = math.ceil(math.sqrt(len(strengths)))
+    rows = math.ceil(len(strengths) / columns)
+    figure = Figure(figsize=(4.4 * columns, 3.6 * rows), dpi=min(150, 1000 / columns), layout="constrained")
+    for i, strength in enumerate(strengths, start=1):
+        _panel(figure.add_subplot(rows, columns, i), strength)
+    return figure
+
+
+def _panel(axes: Axes, strength: Strength) -> None:
+    sample = strength.sample
+    span = np.array([0.0, 1.1 * np.nanmax(sample.normal, initial=1.0)])
+    axes.plot(sample.normal / 1e3, sample.peak / 1e3, "o", color=_PEAK, zorder=3)
+    axes.plot(sample.normal / 1e3, sample.residual / 1e3, "s", color=_RESIDUAL, markerfacecolor="white", zorder=2.5)
+    other = sample.reported_residual or strength.free_residual
+    source = "laboratory's residual" if sample.reported_residual else "best residual line"
+    for envelope, style, colour, name in (
+        (strength.peak, "-", _PEAK, "peak"),
+        (strength.residual, "--", _RESIDUAL, "residual"),
+        (other, ":", "0.35", source),
+    ):
+        if envelope:
+            axes.plot(span / 1e3, envelope.strength(span) / 1e3, style, color=colour, label=f"{name}: {envelope}")
+    axes.set(xlabel="Normal stress (kPa)", ylabel="Shear stress (kPa)", xlim=span / 1e3)
+    axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
+    axes.set_title(sample.label, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    if strength.peak or strength.residual:
+        axes.legend(loc="upper left", frameon=False, fontsize="small")

@@ -1,0 +1,1 @@
+"""Meshes as plain arrays: their topology, their faults and their files."""

@@ -1,0 +1,198 @@
+"""Checkpoints: a manifest, and a file of arrays from each rank.
+
+The parts of a new checkpoint get new names, and replacing the manifest makes them current. Whenever the process is
+killed, the folder holds one whole checkpoint.
+"""
+
+import hashlib
+import json
+import os
+import secrets
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from frictionfield.case.schema import Case
+from frictionfield.errors import InputError
+from frictionfield.output.folder import CHECKPOINT, digest, mesh_name, numbered_files, write_atomically
+from frictionfield.output.ranks import on_each, on_first
+
+if TYPE_CHECKING:
+    from frictionfield.engine import Engine
+
+VERSION = 1
+_FREE = ("output.", "solver.", "mesh.max_cells")
+_AFRESH = "Use --overwrite to start again"
+
+
+def record(case: Case) -> dict[str, Any]:
+    """The case as JSON, with its mesh file named by its content."""
+    data = case.model_dump(mode="json")
+    data["mesh"]["file"] = mesh_name(case)
+    return data
+
+
+def _leaves(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(node, list) and all(isinstance(item, dict) for item in node):
+        node = dict(enumerate(node))
+    if isinstance(node, dict):
+        for name, item in node.items():
+            yield from _leaves(item, f"{key}.{name}" if key else name)
+    elif node is not None:
+        yield key, node
+
+
+def differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
+    """The old and new value of each dotted key that differs."""
+    old, new = dict(_leaves(before)), dict(_leaves(after))
+    return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
+
+
+def describe(changes: Mapping[str, tuple[Any, Any]]) -> str:
+    """A line for each change."""
+    shown = {key: ["not set" if value is None else repr(value) for value in pair] for key, pair in changes.items()}
+    return "".join(f"\n{key} was {old}, and is now {new}" for key, (old, new) in shown.items())
+
+
+def _checksum(content: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def _mesh_checksum(engine: "Engine") -> str:
+    grid = engine.domain.grid
+    places = np.rint(grid.points / np.ptp(grid.points, axis=0).max() * 2**30)
+    return hashlib.sha256(b"".join(array.astype("<i8").tobytes() for array in (places, grid.cells))).hexdigest()
+
+
+def _own_parameters(engine: "Engine") -> dict[str, Any]:
+    from frictionfield.discrete.parameters import is_scalar
+
+    return {
+        key: float(value) if isinstance(value, (int, float)) or is_scalar(value) else "a field"
+        for key, value in engine.parameters.items()
+    }
+
+
+def write_checkpoint(folder: Path, engine: "Engine", notes: Mapping[str, Any], case: Mapping[str, Any]) -> None:
+    """Collective. `notes` is any JSON that the caller wants back, and `case` is from `record`."""
+    comm, snapshot, manifest = engine.domain.comm, engine.snapshot(), folder / CHECKPOINT
+    arrays: dict[str, Any] = engine.ids()
+    arrays |= {f"{kind}.{name}": array for kind in list(arrays) for name, array in getattr(snapshot, kind).items()}
+    part = manifest.with_name(f"{comm.bcast(secrets.token_hex(4))}-{comm.rank}.npz")
+
+    def write_part() -> tuple[str, str]:
+        part.parent.mkdir(exist_ok=True)
+        with part.open("wb") as file:
+            np.savez(file, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        return part.name, digest(part)
+
+    parts, parameters = dict(comm.allgather(on_each(comm, write_part))), _own_parameters(engine)
+
+    def commit() -> None:
+        content = {"case": case, "mesh": _mesh_checksum(engine), "parameters": parameters, "parts": parts}
+        content = json.loads(json.dumps(content | {"notes": notes, "values": snapshot.values}, default=np.generic.item))
+        write_atomically(manifest, json.dumps({"version": VERSION, "sha256": _checksum(content), "content": content}))
+        for path in numbered_files(folder, "checkpoint"):
+            if path.name not in parts:
+                path.unlink()
+
+    on_first(comm, commit)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A manifest whose checksum is right."""
+
+    path: Path
+    content: dict[str, Any]
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        return dict(self.content["notes"])
+
+    def changes(self, case: Case) -> dict[str, tuple[Any, Any]]:
+        """How `case` differs from the one that was run."""
+        try:  # Validation gives the keys of later releases their defaults.
+            before = Case.model_validate(self.content["case"]).model_dump(mode="json")
+        except ValidationError:
+            raise InputError(f"{self.path}: this release cannot read its case; upgrade frictionfield") from None
+        return differences(before, record(case))
+
+    def check(self, case: Case, custom: bool) -> None:
+        """Raises unless the run can go on as `case`."""
+        changes = {key: pair for key, pair in self.changes(case).items() if not key.startswith(_FREE)}
+        if (paths := changes.get("loading.path")) and paths[1][: len(paths[0])] == paths[0]:
+            del changes["loading.path"]
+        self._refuse(changes)
+        if self.notes["custom"] != custom:
+            source = "a Simulation, which may have its own laws or fields" if self.notes["custom"] else "a case"
+            raise InputError(f"{self.path}: the run was started from {source}, and must be resumed from the same")
+
+    def _refuse(self, changes: Mapping[str, tuple[Any, Any]]) -> None:
+        if changes:
+            raise InputError(
+                f"cannot resume {self.path.parent.parent}, because the case has changed:{describe(changes)}\n"
+                f"Only [output] and [solver] may change, and loading.path may be added to. {_AFRESH}"
+            )
+
+    def restore(self, engine: "Engine") -> None:
+        """Collective, on any number of ranks."""
+        from frictionfield.path.snapshot import Snapshot
+
+        if self.content["mesh"] != _mesh_checksum(engine):
+            raise InputError(f"{self.path}: mesh: the cells are not those that the run began with. {_AFRESH}")
+        before, now = self.content["parameters"], _own_parameters(engine)
+        if self.notes["custom"]:
+            self._refuse(differences({"parameters": before}, {"parameters": now}))
+        ids = engine.ids()
+        arrays = on_each(engine.domain.comm, lambda: self._rows(ids))
+        try:
+            engine.restore(Snapshot(self.content["values"], **arrays))
+        except (TypeError, KeyError) as error:
+            raise InputError(f"{self.path}: its state is not this release's ({error}). {_AFRESH}") from error
+
+    def _rows(self, ids: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+        """The rows with these numbers, from one part at a time."""
+        arrays: dict[str, dict[str, Any]] = {kind: {} for kind in ids}
+        found = {kind: np.zeros(len(ids[kind]), dtype=int) for kind in ids}
+        for name, checksum in self.content["parts"].items():
+            path = self.path.with_name(name)
+            if not path.is_file() or digest(path) != checksum:
+                raise InputError(f"{path}: this part of the checkpoint is missing or damaged. {_AFRESH}")
+            with np.load(path) as part:
+                for kind, wanted in ids.items():
+                    _, mine, theirs = np.intersect1d(wanted, part[kind], return_indices=True)
+                    found[kind][mine] += 1
+                    for key in (key for key in part.files if key.startswith(f"{kind}.")):
+                        rows = part[key]
+                        empty = np.empty((len(wanted), *rows.shape[1:]), rows.dtype)
+                        arrays[kind].setdefault(key.partition(".")[2], empty)[mine] = rows[theirs]
+        if any((counts != 1).any() for counts in found.values()):
+            raise InputError(f"{self.path}: the checkpoint does not match the mesh. {_AFRESH}")
+        return arrays
+
+
+def read_checkpoint(folder: Path) -> Checkpoint | None:
+    """The folder's checkpoint, if it has one."""
+    path = folder / CHECKPOINT
+    if not path.exists():
+        return None
+    try:
+        manifest = json.loads(path.read_bytes())
+        newer = manifest["version"] > VERSION
+        sound = newer or manifest["version"] == VERSION and manifest["sha256"] == _checksum(manifest["content"])
+    except (ValueError, KeyError, TypeError):
+        newer = sound = False
+    if newer:
+        raise InputError(
+            f"{path}: the checkpoint is version {manifest['version']}, newer than {VERSION}; upgrade frictionfield"
+        )
+    if not sound:
+        raise InputError(f"{path}: the checkpoint is damaged. {_AFRESH}")
+    return Checkpoint(path, manifest["content"])

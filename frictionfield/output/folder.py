@@ -1,0 +1,136 @@
+"""A run's folder: which files in it are ours, who may write them, and how they are replaced."""
+
+import errno
+import fcntl
+import hashlib
+import json
+import math
+import os
+import re
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from frictionfield.case.schema import Case
+from frictionfield.errors import InputError
+from frictionfield.problem.case_file import dump_case, load_case
+
+FORMAT_VERSION = 1
+CASE, CURVE, SUMMARY, FIELDS, OVERVIEW = "case.toml", "curve.csv", "summary.json", "fields.pvd", "overview.png"
+CHECKPOINT = "checkpoint/checkpoint.json"
+_RESULTS = (CHECKPOINT, SUMMARY, CURVE, FIELDS, OVERVIEW)
+_NUMBERED = {
+    "checkpoint": r"[0-9a-f]{8}-\d+\.npz",
+    "fields": r"step-\d+(-\d+)?\.p?vtu",
+    "figures": r"(curve|energy|setup|damage|displacement)\.(pdf|png|csv)|animation\.gif",
+    ".": r"mesh-[0-9a-f]{12}\.msh",
+}
+_HEADER = "# The case as frictionfield ran it.\n"
+_CUSTOM = "# This file alone does not repeat the run: a Simulation was given, which may have its own laws or fields.\n"
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """A reader, or a run that was killed, finds the old file or the new one."""
+    draft = path.with_name(f".{path.name}.tmp")
+    with draft.open("wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_finite(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: Path, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Strict JSON, with null for a number that is not finite. Returns what a reader will find."""
+    plain = dict(_finite(values))
+    write_atomically(path, json.dumps(plain, indent=2, allow_nan=False) + "\n")
+    return plain
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def mesh_name(case: Case) -> str | None:
+    """The name of the copy of a user's mesh, which tells meshes apart by their content."""
+    try:
+        return f"mesh-{digest(case.mesh.file)[:12]}.msh" if case.mesh.file else None
+    except OSError as error:
+        raise InputError(f"mesh.file: {error.filename}: {error.strerror}") from None
+
+
+def is_users(path: Path) -> bool:
+    return path.exists() and not path.read_bytes().startswith(_HEADER.encode())
+
+
+def write_case(folder: Path, case: Case, custom: bool = False) -> None:
+    """Writes `case.toml`, with the mesh beside it. A user's own stays: `check_folder` has found it equal."""
+    if is_users(folder / CASE):
+        return
+    text = dump_case(case)
+    if case.mesh.file and (name := mesh_name(case)):
+        if not (folder / name).exists() or digest(folder / name) != digest(case.mesh.file):
+            shutil.copyfile(case.mesh.file, folder / name)
+        text = text.replace(tomli_w.dumps({"file": str(case.mesh.file.resolve())}), tomli_w.dumps({"file": name}))
+    write_atomically(folder / CASE, _HEADER + _CUSTOM * custom + text)
+
+
+def holds_run(folder: Path) -> bool:
+    return any((folder / name).exists() for name in _RESULTS)
+
+
+def check_folder(folder: Path, case: Case, replace: bool) -> None:
+    """Raises unless the case's run can go in the folder. Writes nothing."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is not a folder, so the results cannot go there")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{nearest}: no permission to write the results there")
+    if holds_run(folder) and not replace:
+        raise InputError(f"{folder} already holds a run. Choose another folder, or use --resume or --overwrite")
+    if is_users(folder / CASE) or (folder / CASE).exists() and not replace:
+        with suppress(InputError):
+            if load_case(folder / CASE) == case:
+                return
+        raise InputError(f"{folder / CASE} is your own file, and the run would replace it. Choose another folder")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Makes the folder, and keeps other processes out of it. The lock ends with the process, however that ends."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / ".lock").open("a") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder} is in use: another frictionfield process is writing to it") from None
+        except OSError as error:  # Some cluster file systems have no locks.
+            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                raise
+        yield
+
+
+def numbered_files(folder: Path, part: str) -> list[Path]:
+    """Our files in one of the subfolders."""
+    return [path for path in (folder / part).glob("*") if re.fullmatch(_NUMBERED[part], path.name)]
+
+
+def clear(folder: Path, case: Case) -> None:
+    """Removes an earlier run, and nothing else. The mesh of the case that is about to run stays."""
+    spared = case.mesh.file and case.mesh.file.resolve()
+    for path in [folder / name for name in _RESULTS] + [f for part in _NUMBERED for f in numbered_files(folder, part)]:
+        if path.resolve() != spared:
+            path.unlink(missing_ok=True)

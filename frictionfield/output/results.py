@@ -1,0 +1,141 @@
+"""Reading a run's folder back, without Firedrake."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frictionfield.case.schema import Case
+from frictionfield.errors import InputError
+from frictionfield.mesh.grid import Grid
+from frictionfield.output.folder import CASE, CURVE, FIELDS, FORMAT_VERSION, SUMMARY
+from frictionfield.problem.case_file import load_case
+
+Array = NDArray[np.float64]
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """`summary.json`, or nothing if the run is still going or was killed."""
+    path = folder / SUMMARY
+    if not path.exists():
+        return {}
+    try:
+        summary = dict(json.loads(path.read_bytes()))
+        newer = summary["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or is not a run's summary") from None
+    if newer:
+        raise InputError(
+            f"{path}: format {summary['format_version']} is newer than this release; upgrade frictionfield"
+        )
+    return summary
+
+
+@dataclass(frozen=True)
+class Fields:
+    """The fields of one frame. Vectors have as many components as the mesh has dimensions."""
+
+    grid: Grid
+    points: dict[str, Array]
+    cells: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A step whose fields were saved."""
+
+    step: int
+    displacement: float
+    force: float
+    path: Path
+
+    def read(self) -> Fields:
+        """The pieces from all ranks, joined."""
+        import meshio
+
+        try:
+            paths = [self.path]
+            if self.path.suffix == ".pvtu":
+                paths = [self.path.with_name(e.attrib["Source"]) for e in ElementTree.parse(self.path).iter("Piece")]
+            pieces = [meshio.vtu.read(str(path)) for path in paths]
+        except (OSError, ValueError, KeyError, SyntaxError, meshio.ReadError) as error:
+            raise InputError(f"{self.path}: this frame is missing or damaged ({error})") from None
+        dimension = pieces[0].cells[0].dim
+
+        def joined(arrays: list[Array]) -> Array:
+            values = np.concatenate(arrays, dtype=float)
+            if values.ndim == 1:
+                return values
+            return values[:, :dimension] if values.shape[1] == 3 else values.reshape(-1, dimension, dimension)
+
+        starts = np.cumsum([0] + [len(piece.points) for piece in pieces[:-1]])
+        cells = np.vstack([piece.cells[0].data + start for piece, start in zip(pieces, starts, strict=True)])
+        points = joined([piece.points for piece in pieces])
+        first = numbers = np.arange(len(points))
+        if len(pieces) > 1:
+            _, first, numbers = np.unique(points, axis=0, return_index=True, return_inverse=True)
+        return Fields(
+            Grid(points[first], numbers.ravel()[cells]),
+            {name: joined([piece.point_data[name] for piece in pieces])[first] for name in pieces[0].point_data},
+            {name: joined([piece.cell_data[name][0] for piece in pieces]) for name in pieces[0].cell_data},
+        )
+
+
+class Results:
+    """A run's folder. The run may be finished, stopped or still going; each file is read once."""
+
+    def __init__(self, folder: "str | Path | Results") -> None:
+        self.folder: Path = folder.folder if isinstance(folder, Results) else Path(folder).expanduser()
+        if not (self.folder / CURVE).is_file():
+            raise InputError(f"{self.folder} holds no run: it has no {CURVE}")
+        self.summary = read_summary(self.folder)
+
+    @cached_property
+    def case(self) -> Case:
+        return load_case(self.folder / CASE)
+
+    @cached_property
+    def curve(self) -> dict[str, Array]:
+        """The columns of `curve.csv`, less a last line that is still being written."""
+        path = self.folder / CURVE
+        try:
+            header, *lines = path.read_text(encoding="utf-8-sig").split("\n")[:-1]
+            rows = np.array([line.split(",") for line in lines], dtype=float)
+            columns = dict(zip(header.split(","), rows.T, strict=True))
+        except ValueError:
+            columns = {}
+        if not {"step", "displacement_m", "force_N"} <= columns.keys():
+            raise InputError(f"{path} is empty or damaged")
+        return columns
+
+    @cached_property
+    def frames(self) -> list[Frame]:
+        try:
+            entries = ElementTree.parse(self.folder / FIELDS).iter("DataSet")
+            files = {int(entry.attrib["timestep"]): entry.attrib["file"] for entry in entries}
+        except (OSError, ValueError, KeyError, SyntaxError) as error:
+            raise InputError(f"{self.folder / FIELDS} is missing or damaged ({error})") from None
+        rows = zip(*(self.curve[name].tolist() for name in ("step", "displacement_m", "force_N")), strict=True)
+        return [Frame(int(step), u, force, self.folder / files[step]) for step, u, force in rows if step in files]
+
+    def frame(self, displacement: float | None = None, step: int | None = None) -> Frame:
+        """The frame nearest a displacement (the first, if several are as near), the one at a step, or the last."""
+        if not self.frames:
+            raise InputError(f"{self.folder} has no fields yet")
+        if step is not None:
+            if displacement is not None:
+                raise InputError("give only one of displacement or step")
+            if found := [frame for frame in self.frames if frame.step == step]:
+                return found[0]
+            raise InputError(f"step {step} has no frame; those that do are {[frame.step for frame in self.frames]}")
+        if displacement is None:
+            return self.frames[-1]
+        low, high = self.curve["displacement_m"].min(), self.curve["displacement_m"].max()
+        if not low - 0.01 * (high - low) <= displacement <= high + 0.01 * (high - low):
+            raise InputError(f"displacement {displacement:g} m is outside the run's range, {low:g} to {high:g} m")
+        return min(self.frames, key=lambda frame: abs(frame.displacement - displacement))

@@ -1,0 +1,109 @@
+"""Signs that a plausible curve is wrong: bands off their planes, damage that did not localise, energy that is lost."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from frictionfield.discrete.system import System
+from frictionfield.path.equilibrium import EquilibriumPath
+
+MISFIT, ACROSS = 15.0, 55.0
+"""Degrees between a band and its frozen planes: enough to warn of, and enough to say that it lies across them."""
+
+
+def find_bands(system: System) -> list[dict[str, Any]]:
+    """The connected zones of heavy damage in the state that `system` shows, largest first."""
+    seen, domain, grid = system.equations.response, system.domain, system.domain.grid
+    largest = domain.max(seen["damage"])
+    if largest < 0.02:
+        return []
+    heavy = seen["damage"] > 0.25 * largest
+    mine = (system.parameters.cell_ids, system.parameters.volumes, seen["damage"], seen["damage_gradient"])
+    parts = domain.comm.allgather([values[heavy] for values in (*mine, system.equations.points["normal"])])
+    cells, volumes, damage, gradient, normal = map(np.concatenate, zip(*parts, strict=True))
+
+    corners = grid.cells[cells]
+    links = (np.repeat(corners[:, 0], corners.shape[1]), corners.ravel())
+    labels = connected_components(coo_array((np.ones(corners.size), links), shape=(len(grid.points),) * 2))[1]
+    labels, length = labels[corners[:, 0]], system.case.phase_field.length
+    steepness = (gradient**2).sum(axis=1)
+    angles = np.degrees(np.arccos(np.minimum(abs((gradient * normal).sum(axis=1)) / np.sqrt(steepness + 1e-300), 1)))
+    widths = np.ptp(np.einsum("cki,ci->ck", grid.points[corners], normal), axis=1)
+    bands = []
+    for label in np.unique(labels):
+        v = volumes * (labels == label)
+        share = float(v @ damage / (volumes @ damage))
+        if share < 0.05:
+            continue
+        weights = v * steepness + 1e-300
+        direction = np.linalg.eigh((gradient.T * v) @ gradient)[1][:, -1]
+        bands.append(
+            {
+                "share": share,
+                "max_damage": min(float(damage[labels == label].max()), 1.0),
+                "normal": (direction * np.sign(direction[np.abs(direction).argmax()])).tolist(),
+                "misfit_deg": float(np.average(angles, weights=weights)),
+                "cells_per_length": float(length / np.average(widths, weights=weights)),
+                # About 2 for a band of the theoretical width, and 0 for damage that is spread evenly.
+                "sharpness": float(length**2 * (v @ steepness) / (v @ damage**2)),
+            }
+        )
+    return sorted(bands, key=lambda band: -band["share"])
+
+
+def energy_error(row: dict[str, float], path: EquilibriumPath) -> float:
+    """The work that the energy balance does not account for, over the work done."""
+    spent = ("stored_energy_J", "frictional_work_J", "fracture_energy_J", "released_energy_J")
+    scale = max(abs(row["external_work_J"]), *(abs(row[name]) for name in spent))
+    scale = max(scale, abs(path.bracket.top.external_work - path.zero[0]), 1e-300)
+    return (row["external_work_J"] - sum(row[name] for name in spent)) / scale
+
+
+def _band_warning(system: System, band: dict[str, Any]) -> str | None:
+    case, misfit = system.case, band["misfit_deg"]
+    if band["sharpness"] < 0.25:
+        return (
+            "damage is spread out and has not formed a band, so the softening is too slow. Add a weak zone or a crack, "
+            "refine the mesh, or reduce phase_field.length"
+        )
+    if misfit > ACROSS and case.slip.normal is None:
+        other = "sinistral" if case.slip.sense == "dextral" else "dextral"
+        return (
+            f"a band lies across its slip planes (misfit {misfit:.0f}°), so its friction is that of the wrong plane. "
+            f'The other slip sense looks weaker: run again with slip.sense = "{other}"'
+        )
+    if misfit > MISFIT:
+        return f"a band runs {misfit:.0f}° off its slip planes, so it may be too strong; look at the damage field"
+    if band["cells_per_length"] < 1:
+        return f"a band runs through cells that are too coarse: {1 / band['cells_per_length']:.1f} L across it"
+    return None
+
+
+def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, Any]]) -> list[str]:
+    case, row = system.case, path.row(system.loads.main)
+    found = [warning for band in bands if (warning := _band_warning(system, band))]
+    if bands and system.domain.grid.simplicial:
+        found.append(
+            "triangles and tetrahedra lock when a band crosses them, because their strain is constant: the force after "
+            "the peak and the fracture energy come out too high. Use quadrilaterals or hexahedra"
+        )
+    if path.state.least_m < system.least_m:
+        bound = case.phase_field.length * path.state.least_m / system.least_m
+        found.append(f"pressure has risen so far that phase_field.length is past its bound; use at most {bound:.3g} m")
+    if abs(error := energy_error(row, path)) > 0.01:
+        found.append(f"the energy balance is out by {error:.1%} of the work; reduce loading.step or refine the mesh")
+    if path.returned_friction > max(0.01 * abs(path.state.frictional_work), 1e-4 * abs(row["external_work_J"])):
+        found.append(
+            f"a band slid back while the loading went on, and returned {path.returned_friction:.3g} J of frictional "
+            "work. Slip becomes permanent only where the loading reverses"
+        )
+    if (
+        row["force_N"] * row["displacement_m"] < 0
+        and len(case.loading.path) == 1
+        and not case.loading.stop_at_zero_force
+    ):
+        if abs(row["force_N"]) > 1e-3 * abs(path.bracket.top.force):
+            found.append("the force has changed sign: the body no longer stands by itself, and the loading holds it")
+    return list(dict.fromkeys(found))

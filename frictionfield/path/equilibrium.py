@@ -1,0 +1,107 @@
+"""A whole run as a sequence of immutable values, so that it can be stored, resumed and replayed."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from frictionfield.discrete.state import State
+from frictionfield.discrete.system import Setup, System
+from frictionfield.errors import InputError
+from frictionfield.path.peak import Bracket
+from frictionfield.path.predictor import Predictor
+from frictionfield.path.step_control import Stepper
+from frictionfield.solver.newton import Newton
+
+ENERGIES = ("external_work", "stored_energy", "frictional_work", "fracture_energy")
+
+
+@dataclass(frozen=True)
+class EquilibriumPath:
+    """A run up to its latest converged step."""
+
+    setup: Setup
+    predictor: Predictor
+    bracket: Bracket
+    zero: tuple[float, ...] = (0.0,) * len(ENERGIES)
+    """The energies when the main loading began."""
+    step: int = 0
+    snaps: tuple[tuple[float, float, float], ...] = ()
+    """The displacement, the drop in force and the energy released at each jump."""
+    returned_friction: float = 0.0
+    """The work that friction has done on the body, which it should not."""
+
+    @property
+    def state(self) -> State:
+        return self.predictor.state
+
+    def snaps_with(self, following: Predictor) -> tuple[tuple[float, float, float], ...]:
+        """`snaps` after one more step. A jump that goes on for two steps is one snap."""
+        if not following.snap:
+            return self.snaps
+        drop = abs(following.state.force - self.state.force)
+        if not self.predictor.snap:
+            return (*self.snaps, (following.state.displacement, drop, following.snap))
+        displacement, fallen, released = self.snaps[-1]
+        return (*self.snaps[:-1], (displacement, fallen + drop, released + following.snap))
+
+    def row(self, main: int) -> dict[str, float]:
+        """The line of the curve."""
+        state = self.state
+        energies = {f"{name}_J": getattr(state, name) - zero for name, zero in zip(ENERGIES, self.zero, strict=True)}
+        return {
+            "step": self.step,
+            "displacement_m": state.origin(main)[1],
+            "force_N": state.force,
+            "max_damage": state.max_damage,
+            "fracture_energy_J": energies.pop("fracture_energy_J"),
+            **energies,
+            "released_energy_J": sum((snap[2] for snap in self.snaps), 0.0),
+        }
+
+
+class Driver:
+    def __init__(self, system: System) -> None:
+        self.system, self.newton = system, Newton(system)
+        self.stepper = Stepper(self.newton)
+
+    def start(self, values: Mapping[str, Any], taped: bool = False) -> Iterator[EquilibriumPath]:
+        """The unsolved state, the settled one and each step of the stages. The last is the curve's first row."""
+        setup, unsolved = self.system.configure(values, taped)
+        self.system.check_equilibrium(unsolved)
+        predictor = Predictor(unsolved)
+        yield EquilibriumPath(setup, predictor, Bracket(None, unsolved))
+        for phase in range(self.system.loads.main):
+            steps = self.stepper.advance(predictor, phase, 1.0) if phase else [self._settle(unsolved)]
+            for predictor in steps:
+                zero = tuple(getattr(predictor.state, name) for name in ENERGIES)
+                yield EquilibriumPath(setup, predictor, Bracket(None, predictor.state), zero)
+
+    def _settle(self, unsolved: State) -> Predictor:
+        system = self.system
+        # The planes of the unsolved state are arbitrary, so test the strength on those that the initial stress picks.
+        system.begin(unsolved, unsolved.control)
+        intact = system.commit(system.trial(0 * unsolved.z, 0.0))
+        system.begin(intact, unsolved.control)
+        if system.domain.any(system.trial(intact.z, 0.0).residual[:, -1] < -1e-3 * system.cost):
+            raise InputError("initial_stress (with loading.pressure) is past the material's peak strength")
+        system.check_length()
+        return self.stepper.settle(unsolved)
+
+    def advance(self, path: EquilibriumPath, target: float) -> Iterator[EquilibriumPath]:
+        """Each converged step on the way to a displacement."""
+        steps = self.stepper.advance(path.predictor, self.system.loads.main, target)
+        while True:
+            self.system.use(path.setup)
+            if (predictor := next(steps, None)) is None:
+                return
+            last, new = path.state, predictor.state
+            returned = max(last.frictional_work - new.frictional_work, 0) * (new.control.quantity == "displacement")
+            path = replace(
+                path,
+                predictor=predictor,
+                bracket=path.bracket.extended(last, new),
+                step=path.step + 1,
+                snaps=path.snaps_with(predictor),
+                returned_friction=path.returned_friction + returned,
+            )
+            yield path

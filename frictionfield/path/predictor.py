@@ -1,0 +1,92 @@
+"""What step control remembers, and the predictions that it makes from it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from frictionfield.discrete.state import Control, State
+from frictionfield.discrete.system import System
+from frictionfield.solver.iterate import Guess
+
+REJECT = 4.0
+"""A step is taken again when its error is this many times the tolerance."""
+
+
+def quantised(value: float, bits: int = 4) -> float:
+    """`value` with only its leading binary digits, so that a small change in a parameter leaves it alone."""
+    mantissa, exponent = math.frexp(value)
+    return math.ldexp(round(mantissa * 2**bits), exponent - bits)
+
+
+def between(left: State, right: State, damage: float) -> Guess:
+    """A guess at the state between two others that has a given integral of d."""
+    share = (damage - left.damage) / (right.damage - left.damage)
+    load = left.origin(right.control.phase)[0]
+    shares = np.full(left.z.shape[1], share)
+    if share < 0.1 and right.max_damage - left.max_damage > 0.3:
+        shares[:-1] = share = 0  # The slip of a formed band is nothing like that of one that is starting.
+    return Guess(left.z + shares * (right.z - left.z), load + share * (right.load - load), growing=True)
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """All that the next step depends on."""
+
+    state: State
+    before: State | None = None
+    """The state before that, if the loading has neither reversed nor jumped since."""
+    pace: float = 1.0
+    """The next displacement step, as a share of the largest."""
+    trace: float = 0.0
+    """The next increment of the integral of d while the path is being followed, and otherwise 0."""
+    heading: float = 0.0
+    """The sign of the loading."""
+    origin: float = 0.0
+    """The force at which the loading began."""
+    force_range: float = 0.0
+    """The largest change in force since then, which errors are measured against."""
+    snap: float = 0.0
+    """The energy that the last step released by jumping."""
+
+    @property
+    def growth(self) -> float:
+        """Of the integral of d, in the last step."""
+        return self.state.damage - self.before.damage if self.before else 0.0
+
+    @property
+    def softening(self) -> bool:
+        """Whether the force fell in the last step."""
+        return self.before is not None and self.heading * (self.state.force - self.before.force) < 0
+
+    def then(self, state: State, **changes: Any) -> "Predictor":
+        force_range = max(self.force_range, abs(state.force - self.origin))
+        defaults: dict[str, Any] = dict(before=self.state, trace=0.0, snap=0.0)
+        return replace(self, state=state, force_range=force_range, **defaults | changes)
+
+    def ratio(self, control: Control) -> float:
+        """A step's length over the last one's, or 0 if the last one says nothing about it."""
+        if self.before is None:
+            return 0.0
+        if control.quantity == "damage":
+            return (control.target - self.state.damage) / self.growth
+        last = self.state.displacement - self.before.origin(control.phase)[1]
+        return (control.target - self.state.displacement) / last if last * self.heading > 0 else 0.0
+
+    def predict(self, system: System, control: Control) -> Guess:
+        """Continue the last step in a straight line."""
+        state, before, ratio = self.state, self.before or self.state, self.ratio(control)
+        load = state.origin(control.phase)[0]
+        load += ratio * (load - before.origin(control.phase)[0])
+        if control.quantity == "displacement" and not system.loads.pushes(control.phase):
+            load = control.target
+        force = state.force + ratio * (state.force - before.force)
+        return Guess(state.z + ratio * (state.z - before.z), load, force, growing=self.growth > 0)
+
+    def allowance(self, system: System, control: Control) -> float:
+        """The miss of the predicted force at which a chord across the step errs by `solver.step_tolerance`."""
+        ratio, tolerance = self.ratio(control), system.case.solver.step_tolerance
+        if not (ratio and tolerance and control.phase == system.loads.main):
+            return math.inf
+        return 4 * tolerance * max(self.force_range, 1e-2 * system.force_scale) * min(1 + 1 / ratio, 4)

@@ -1,0 +1,175 @@
+"""The choice of load steps: by the error in force, with one step to the onset of damage, and cuts on failure.
+
+Step sizes are `loading.step` over a power of two, and steps end on multiples of their size. A small change in a
+parameter then leaves the sequence of steps alone, so that results are smooth in the parameters.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from frictionfield.discrete.state import Control, State
+from frictionfield.errors import ConvergenceError
+from frictionfield.path import continuation
+from frictionfield.path.predictor import REJECT, Predictor
+from frictionfield.solver.iterate import Guess, StepFailed, TooFar
+from frictionfield.solver.newton import Newton
+
+FIRST = 2.0**-10
+"""Of the largest step or the elastic range, as are the next two. A short first step finds the planes."""
+FINE = 2.0**-5
+"""The shortest step that accuracy asks for. A drop in force that it does not resolve is a snap."""
+SHORTEST = 2.0**-12
+
+
+class Stepper:
+    def __init__(self, newton: Newton) -> None:
+        self.newton, self.system = newton, newton.system
+        self._adaptive = self.system.case.solver.step_tolerance > 0
+        self.cuts = 0
+
+    def settle(self, unsolved: State) -> Predictor:
+        """Bring the initial state, with its cracks, to equilibrium."""
+        try:
+            return Predictor(self.newton.solve(unsolved, unsolved.control, Guess(unsolved.z, 0.0)))
+        except StepFailed as failure:
+            raise ConvergenceError(f"no equilibrium was found for the initial state: {failure}") from None
+
+    def _largest(self, phase: int) -> float:
+        return self.system.case.loading.step if phase == self.system.loads.main else 1.0
+
+    def _paces(self, phase: int) -> tuple[float, ...]:
+        """`FIRST`, `FINE` and `SHORTEST` as shares of the largest step."""
+        elastic = self.system.displacement_scale / self._largest(phase) if phase == self.system.loads.main else 1.0
+        unit = min(1.0, 2.0 ** math.floor(math.log2(elastic)))
+        return FIRST * unit, FINE * unit, SHORTEST * unit
+
+    def advance(self, predictor: Predictor, phase: int, target: float) -> Iterator[Predictor]:
+        """Each converged step on the way to the displacement `target`."""
+        state = predictor.state
+        distance = target - state.origin(phase)[1]
+        if abs(distance) <= 1e-4 * self._paces(phase)[0] * self._largest(phase):
+            return
+        if phase != state.control.phase:
+            predictor = Predictor(state, origin=state.force)
+        turning = math.copysign(1, distance) != predictor.heading
+        if turning:
+            predictor = replace(
+                predictor, before=None, pace=self._paces(phase)[0], trace=0.0, heading=math.copysign(1, distance)
+            )
+        while True:
+            goal = Control(phase, "displacement", target, turning)
+            predictor, turning = self._step(predictor, goal), False
+            yield predictor
+            if predictor.state.control.quantity == "displacement" and predictor.state.control.target == target:
+                return
+
+    def _step(self, predictor: Predictor, goal: Control) -> Predictor:
+        """One step towards `goal`: along the path where that is called for, and otherwise cut until it is accepted."""
+        pace, (_, fine, shortest) = predictor.pace, self._paces(goal.phase)
+        may_follow = self._traces(goal) or predictor.trace > 0
+        while True:
+            if may_follow and (predictor.trace or pace < 1 / 4 and predictor.softening or pace <= fine):
+                if traced := continuation.follow(self.newton, predictor, goal.target):
+                    return traced
+                may_follow = False
+            control = self._next(predictor, goal, pace)
+            onset = self._onset(predictor, control) if self._adaptive and pace > fine / 2 else None
+            if onset == predictor.state.displacement:
+                pace = fine / 2
+                continue
+            try:
+                if onset is None:
+                    return self._attempt(predictor, control, pace)
+                return replace(self._attempt(predictor, replace(control, target=onset), pace), pace=fine / 2)
+            except TooFar:
+                pass
+            except StepFailed as failure:
+                # There may be nothing to jump to, as when a slope collapses. The path itself still leads on.
+                stuck = goal.phase == self.system.loads.main and pace <= fine and predictor.softening
+                if stuck and (traced := continuation.follow(self.newton, predictor, goal.target)):
+                    return traced
+                if pace <= shortest:
+                    raise ConvergenceError(self._gave_up(predictor, goal.phase, str(failure))) from None
+            self.cuts += 1
+            pace = max(pace / 4, fine) if pace > fine else pace / 8
+
+    def _traces(self, control: Control) -> bool:
+        return control.phase == self.system.loads.main and self.system.case.loading.snaps == "trace"
+
+    def _attempt(self, predictor: Predictor, control: Control, pace: float) -> Predictor:
+        """Raises `StepFailed` unless the step converges, and is either accurate or as short as accuracy asks for."""
+        system, start, (first, fine, _) = self.system, predictor.state, self._paces(control.phase)
+        guess, allowance = predictor.predict(system, control), predictor.allowance(system, control)
+        limit = REJECT * allowance if pace > fine else math.inf
+        state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=1.2 * limit)
+        if abs(state.force - guess.force) > limit:
+            raise TooFar("the force missed its prediction")
+
+        error = abs(state.force - guess.force) / allowance
+        may_have_jumped = control.phase == system.loads.main and (error > REJECT or math.isinf(allowance))
+        snap = self._released(predictor, state) if may_have_jumped else 0.0
+        if snap and self._traces(control) and (traced := continuation.enter(self.newton, predictor, state)):
+            return traced
+        if control.turning and start.damage > 0 and pace == first and predictor.force_range:
+            # The nearby pressure has caught up in this step, so it takes another to find the curve's slope.
+            return predictor.then(state, pace=pace, snap=snap, before=None)
+        if not self._adaptive or (predictor.before is None and state.damage <= start.damage):
+            pace = 1.0 if pace >= first else 4 * pace
+        elif error > 1 and pace > fine:
+            pace /= 2
+        elif error < 0.3 or pace < fine:
+            pace = min(1.0, pace * (4 if error < 0.04 else 2))
+        return predictor.then(state, pace=pace, snap=snap, before=None if snap else start)
+
+    def _next(self, predictor: Predictor, goal: Control, pace: float) -> Control:
+        """The step to the next multiple of its size, unless that is very near."""
+        largest, heading = self._largest(goal.phase), predictor.heading
+        size, here = pace * largest, predictor.state.origin(goal.phase)[1]
+        count = math.floor(heading * here / size + 0.25) + 1
+        end = heading * size * (count - (count * size - heading * here > largest * (1 + 1e-6)))
+        return goal if heading * (goal.target - end) < 1e-6 * size else replace(goal, target=end)
+
+    def _released(self, predictor: Predictor, state: State) -> float:
+        """The energy that a step released, if it was a jump."""
+        start = predictor.state
+        released, spent = state.imbalance - start.imbalance, state.fracture_energy - start.fracture_energy
+        fell = state.damage > start.damage and predictor.heading * (state.force - start.force) < 0
+        # The work done in a step is in doubt by half the change in force times its length.
+        doubt = abs((state.force - start.force) * (state.displacement - start.origin(state.control.phase)[1])) / 2
+        return released if fell and released > max(doubt, 1e-3 * spent) else 0.0
+
+    def _onset(self, predictor: Predictor, control: Control) -> float | None:
+        """If damage is at rest and this step would start it: the displacement just before it does."""
+        if predictor.before is None or predictor.growth > 0:
+            return None
+        system, here = self.system, predictor.state.displacement
+        system.begin(predictor.state, control)
+
+        def overstressed(displacement: float) -> bool:
+            guess = predictor.predict(system, replace(control, target=displacement))
+            force = system.trial(guess.z, guess.load).residual[:, -1]
+            return system.domain.any((force < -1e-7 * system.cost) & (guess.z[:, -1] == 0))
+
+        if not overstressed(control.target) or overstressed(here):
+            return None
+        grain = predictor.heading * self._largest(control.phase) * self._paces(control.phase)[0]
+        first = low = round(here / grain)
+        high = math.ceil(control.target / grain)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if overstressed(middle * grain) else (middle, high)
+        return here if low <= first + 1 or control.target / grain - low < 0.5 else low * grain
+
+    def _gave_up(self, predictor: Predictor, phase: int, cause: str) -> str:
+        here = predictor.state.origin(phase)[1]
+        if phase != self.system.loads.main:
+            return f"no step from {here:.2%} of stage {phase} converged ({cause}). The body may not carry these loads."
+        message = f"no step from a displacement of {here:.6g} m converged, however short ({cause})."
+        if abs(predictor.state.force - predictor.origin) < 0.5 * predictor.force_range:
+            message += (
+                " The force has fallen far: the body may have collapsed under its other loads, such as its weight."
+            )
+        elif predictor.state.typical_m > 1e4:
+            message += " The material hardly softens, which makes steps hard: check fracture_energy and its unit."
+        return message

@@ -1,0 +1,17 @@
+"""A case's mesh, whether built in or read from a file."""
+
+from functools import partial
+
+from frictionfield.case.schema import Case
+from frictionfield.geometry import build_grid
+from frictionfield.mesh.gmsh_file import read_grid
+from frictionfield.mesh.grid import Grid
+from frictionfield.problem.limits import check_size
+
+
+def load_grid(case: Case) -> Grid:
+    """The case's mesh. One past `mesh.max_cells` is refused before it is built."""
+    if case.mesh.file:
+        return read_grid(case.mesh.file, case.mesh.scale, admit=partial(check_size, case))
+    check_size(case)
+    return build_grid(case)

@@ -1,1 +1,0 @@
-"""The discrete problem, one load step, and the choice of steps."""

@@ -1,0 +1,1 @@
+"""One load step: Newton's method, the bounds on d, and linear solves."""

@@ -1,0 +1,215 @@
+"""One attempt at a load step: its bounds, its measure of convergence, and Newton directions with a line search."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+from firedrake.petsc import PETSc
+from numpy.typing import NDArray
+
+from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.state import Control, State
+from frictionfield.discrete.system import System, Trial
+from frictionfield.solver.linear import EXACT, LinearSolver
+
+LOG = logging.getLogger("frictionfield")
+NEWTON, ROUGH = 1e-3, 3e-2
+"""The relative residuals allowed in a Newton direction, and in an estimate."""
+
+
+class StepFailed(Exception):
+    """This attempt is given up. Nothing has been committed."""
+
+
+class TooFar(StepFailed):
+    """It might converge, but too far from the prediction to be accepted."""
+
+
+@dataclass(frozen=True)
+class Guess:
+    z: Array
+    load: float
+    force: float = 0.0
+    growing: bool = False
+    """Whether it continues a growth of damage."""
+    seeds: bool = False
+    """Whether its damage marks the place of a first band, which a barrier must not move."""
+    close: bool = False
+    """Whether it lies between two solutions of the same step, so that a weak barrier will do."""
+
+
+@dataclass(frozen=True)
+class Direction:
+    z: Array
+    load: float
+    slope: float
+    """Of the energy along it, as far as there is an energy."""
+
+
+class Iterate:
+    """The current iterate `trial`, and the moves that both solvers make from it."""
+
+    def __init__(
+        self,
+        system: System,
+        linear: LinearSolver,
+        start: State,
+        control: Control,
+        guess: Guess,
+        budget: int,
+        window: float,
+        tolerance: float,
+    ) -> None:
+        self.system, self.linear, self.control = system, linear, control
+        self.guess, self._budget, self._window = guess, budget, window
+        self._sum, self.tolerance = system.domain.sum, tolerance
+        system.begin(start, control)
+        self.lower, self.upper = np.full_like(guess.z, PETSc.NINFINITY), np.full_like(guess.z, PETSc.INFINITY)
+        self.lower[:, -1], self.upper[:, -1] = start.z[:, -1], 1
+        self.convexity = 0.02 if guess.growing else 1.0
+        self.accuracy = min(NEWTON, 1e3 * tolerance)
+        """Of the Newton directions. Rough ones would leave noise of the tolerance's size in a differentiated run."""
+        self._best: tuple[float, Trial] | None = None
+        self.iterations = 0
+        self._last = start.z
+        self.move_to(guess.z, guess.load)
+
+    def move_to(self, z: Array, load: float) -> None:
+        self.trial: Trial = self.system.trial(np.clip(z, self.lower, self.upper), load)
+        size, cost = np.abs(self.trial.residual) * self.free(self.trial.residual), self.system.cost
+        self.force_error = self._sum(size[:, :-1]) / max(self.system.force_scale, abs(self.trial.force))
+        """The sum of the unbalanced forces, over the load."""
+        involved = (self.trial.z[:, -1] > 0) | (size[:, -1] > 0)
+        self.damage_error = self._sum(size[:, -1]) / (self._sum(cost[involved]) + 1e-300)
+        """The mean unbalanced force on d in the damaged zone, over its threshold."""
+        mismatch = np.abs(self.trial.residual[:, :-1][self.system.held[:, :-1]])
+        self._meets_supports = self.system.domain.max(mismatch) <= 1e-10 * self.system.case.loading.step
+
+    def retreat(self) -> None:
+        """Go back to the best iterate so far, if this one is much worse."""
+        if self._best and self.force_error > 3 * self._best[0]:
+            self.move_to(self._best[1].z, self._best[1].load)
+
+    def free(self, residual: Array) -> NDArray[np.bool_]:
+        """The unknowns that are neither prescribed nor pressed against a bound."""
+        z = self.trial.z
+        return ~(self.system.held | ((z <= self.lower) & (residual > 0)) | ((z >= self.upper) & (residual < 0)))
+
+    def amount(self, z: Array) -> float:
+        """The size of a change in d."""
+        return self._sum(np.abs(z[:, -1]) * self.system.cost) + 1e-300
+
+    @property
+    def _gap(self) -> float:
+        return self.control.target - float(getattr(self.trial, self.control.quantity))
+
+    @property
+    def converged(self) -> bool:
+        by_damage = self.control.quantity == "damage"
+        scale = (
+            self.control.target - self.system.start.damage + 1e-6 * self.control.target
+            if by_damage
+            else self.system.case.loading.step
+        )
+        balanced = max(self.force_error, self.damage_error) <= self.tolerance
+        return balanced and abs(self._gap) <= self.tolerance * scale and self._meets_supports
+
+    def count_iteration(self) -> None:
+        """Raise if this attempt is not worth another iteration."""
+        LOG.debug(
+            "  iteration %d: force %.6g, errors %.1e and %.1e, convexity %.2g",
+            *(self.iterations, self.trial.force, self.force_error, self.damage_error, self.convexity),
+        )
+        if not np.isfinite(self.force_error + self.damage_error):
+            raise StepFailed("the residual is not finite")
+        lost = self.force_error > (100 if self.iterations > 20 else 1e3 if self.iterations > 8 else np.inf)
+        if self.iterations >= self._budget or lost:
+            errors = f"{self.force_error:.1e} in force and {self.damage_error:.1e} in damage"
+            raise StepFailed(f"the residuals were still {errors} after {self.iterations} iterations")
+        if self.iterations >= 2 and self.force_error < 0.1 and abs(self.trial.force - self.guess.force) > self._window:
+            raise TooFar("the force changed too fast")
+        self.iterations += 1
+        error = self.force_error + self.damage_error
+        if self._meets_supports and (self._best is None or error < self._best[0]):
+            self._best = error, self.trial
+
+    def direction(self, residual: Array, free: NDArray[np.bool_], diagonal: Array | None = None) -> Direction:
+        """A Newton direction. If it climbs, the Jacobian is made more convex until it descends."""
+        # While the load is still changing there is no energy to descend.
+        searching = self.system.control_gradient() is None and self._meets_supports
+        # An exact elastic step predicts those that follow it, which then need no solve.
+        accuracy = self.accuracy if self._meets_supports and self.system.domain.any(free[:, -1]) else EXACT
+        while True:
+            matrix = self.system.jacobian(self.convexity, self._last)
+            if diagonal is not None:
+                vector = matrix.createVecLeft()
+                vector.array[:] = diagonal.ravel()
+                matrix.setDiagonal(vector, PETSc.InsertMode.ADD_VALUES)
+                vector.destroy()
+            self.linear.prepare(matrix, free)
+            self._unit: Array | None = None
+            step, load = self.solve(-residual, accuracy, -residual * self.system.held, self._gap)
+            slope = self._sum(residual * step * free) if searching else 0.0
+            if slope <= 0 or self.convexity == 1:
+                return Direction(step, load, slope)
+            self.convexity = min(1.0, max(4 * self.convexity, 0.25))
+
+    def cheap_direction(self, free: NDArray[np.bool_]) -> Direction | None:
+        """A direction from the last iteration's factors, with a Jacobi step for the few nodes that they lack."""
+        residual = self.trial.residual
+        if self.system.control_gradient() is not None or not self._meets_supports:
+            return None
+        step = self.linear.solve(-residual * free, accuracy=ROUGH)
+        added = free & ~self.linear.free
+        step[added] = -(residual + self.linear.multiply(step))[added] / np.abs(self.linear.diagonal()[added])
+        slope = self._sum(residual * step * free)
+        return Direction(step * free, 0.0, slope) if slope < 0 else None
+
+    def solve(
+        self, forces: Array, accuracy: float, prescribed: Array | None = None, gap: float = 0.0
+    ) -> tuple[Array, float]:
+        """With the latest Jacobian: the changes in z and in the load that change the controlled quantity by `gap`."""
+        step, gradient = self.linear.solve(forces, prescribed, accuracy=accuracy), self.system.control_gradient()
+        if gradient is None:
+            return step, 0.0
+        if self._unit is None:
+            self._unit = self.linear.solve(*self.system.unit_load(), accuracy=NEWTON**2)
+        load = (gap - self._sum(gradient * step)) / (self._sum(gradient * self._unit) + 1e-300)
+        return step + load * self._unit, load
+
+    def _leeway(self) -> tuple[float, float]:
+        """The error in force that a line search may reach, and the share at which it stops cutting for that."""
+        if self.system.control_gradient() is None:
+            return max(30 * self.force_error, 1.0), 1e-3
+        # The load is an unknown, so there is no energy. Only the residual can hold a direction back or end a cycle.
+        return (max(1.5 * self.force_error, 0.03) if self.iterations < 15 else self.force_error), 0.1
+
+    def search(
+        self, direction: Direction, residual: Array, floor: Array, diagonal: Array | float = 0.0
+    ) -> tuple[float, float]:
+        """Move along a direction, but not far past the energy's minimum nor to a much larger residual.
+
+        Returns the share of the direction taken, and the share of the slope that is left.
+        """
+        start = self.trial
+        self._last = start.z
+        offset, moving = residual - start.residual, direction.z * self.linear.free
+        share, below, above = 1.0, (0.0, direction.slope), None
+        worst, least = self._leeway()
+        for _ in range(10):
+            wanted = start.z + share * direction.z
+            self.move_to(np.maximum(wanted, floor), start.load + share * direction.load)
+            force = self.trial.residual + offset + share * diagonal * direction.z
+            slope = self._sum(force * moving * (wanted == self.trial.z))
+            left = slope / direction.slope if direction.slope < 0 else 0.0
+            if not self.force_error < worst:
+                if not self._meets_supports or share < least:
+                    break
+                share, above = share / 3, None
+            elif above is None and left > -0.9 or abs(left) < 0.8:
+                break
+            else:
+                below, above = ((share, slope), above) if slope < 0 else (below, (share, slope))
+                assert above is not None
+                share = below[0] + (above[0] - below[0]) * float(np.clip(below[1] / (below[1] - above[1]), 0.2, 0.8))
+        return share, left

@@ -1,0 +1,92 @@
+"""PETSc's options for the linear solves, from the fastest to the surest."""
+
+from itertools import combinations
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import petsctools
+from firedrake.petsc import PETSc
+
+from frictionfield.discrete.assembly import Array, Matrix
+from frictionfield.discrete.domain import Domain
+from frictionfield.mesh.grid import Indices
+
+_DIRECT = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    # The matrix comes scaled.
+    "mat_mumps_icntl_6": 0,
+    "mat_mumps_icntl_8": 0,
+    "mat_mumps_icntl_14": 60,
+    "mat_mumps_cntl_1": 1e-4,
+}
+# FGMRES measures the true residual in double precision, and applies the factors only once for each iteration.
+_MIXED = {"pc_precision": "single", "ksp_type": "fgmres", "ksp_max_it": 8}
+_MULTIGRID = {
+    "ksp_type": "gmres",
+    "ksp_gmres_restart": 150,
+    "ksp_max_it": 300,
+    "ksp_rtol": 1e-8,
+    "pc_type": "gamg",
+    "pc_gamg_reuse_interpolation": False,
+    "pc_gamg_coarse_eq_limit": 1000,
+}
+LARGE = 50_000
+"""From this many nodes on, 3D factors are too dear, and a 2D matrix is too ill-conditioned for single precision."""
+
+
+def methods(choice: str, domain: Domain, overridden: bool) -> list[str]:
+    """The methods to use, each until it fails. A user's options are never laid over single-precision factors."""
+    if choice != "auto":
+        return ["multigrid" if choice == "iterative" else "direct"]
+    mixed = not overridden and "HAVE_MUMPS_MIXED_PRECISION" in petsctools.get_petscconf_h()
+    if len(domain.grid.points) < LARGE:
+        return ["mixed"] * mixed + ["direct"]
+    return (["multigrid"] + ["mixed"] * mixed) * (domain.dimension == 3) + ["direct"]
+
+
+def _dissects(domain: Domain) -> bool:
+    """PETSc hands an ordering to MUMPS on one rank only."""
+    return domain.comm.size == 1 and "metis" in petsctools.get_external_packages()
+
+
+def options(method: str, domain: Domain) -> dict[str, Any]:
+    if method == "multigrid":
+        return _MULTIGRID
+    # Left to MUMPS, each new free set is ordered anew. A nested dissection is then worth finding on a large mesh only.
+    large = len(domain.grid.points) >= (20_000 if domain.dimension == 2 else 3_000)
+    ordering = {"pc_factor_mat_ordering_type": "natural"} if _dissects(domain) else {}
+    return (
+        _DIRECT
+        | ordering
+        | {"mat_mumps_icntl_7": 7 if ordering or large else 2}
+        | (_MIXED if method == "mixed" else {})
+    )
+
+
+def node_order(method: str, domain: Domain) -> Indices:
+    """The order in which to eliminate this rank's nodes. One nested dissection of the mesh serves every free set."""
+    if method == "multigrid" or not _dissects(domain):
+        return np.arange(len(domain.node_ids))
+    space = fd.FunctionSpace(domain.mesh, "CG", 1)
+    graph = Matrix(fd.TrialFunction(space) * fd.TestFunction(space) * domain.points)()
+    return np.array(graph.getOrdering("metisnd")[0].indices, dtype=np.int64)
+
+
+def soft_modes(domain: Domain, scale: PETSc.Vec) -> PETSc.NullSpace:
+    """For multigrid: rigid motions and a uniform d, in unknowns that are divided by `scale`, or fixed where it is 0."""
+    x, size = domain.grid.points[domain.node_ids] - domain.grid.points.mean(axis=0), domain.dimension + 1
+    axes = np.eye(size)
+    modes: list[Array] = [np.tile(axis, (len(x), 1)) for axis in axes]
+    modes += [np.outer(x[:, i], axes[j]) - np.outer(x[:, j], axes[i]) for i, j in combinations(range(size - 1), 2)]
+    vectors: list[PETSc.Vec] = []
+    for mode in modes:
+        vector = scale.duplicate()
+        vector.array[:] = mode.ravel() / np.where(scale.array_r > 0, scale.array_r, np.inf)
+        for other in 2 * vectors:
+            vector.axpy(-vector.dot(other), other)
+        if vector.normalize() > 0:
+            vectors.append(vector)
+    return PETSc.NullSpace().create(vectors=vectors, comm=domain.comm)

@@ -1,0 +1,94 @@
+"""The peak's derivatives, from the command line and from Python."""
+
+import json
+
+import firedrake as fd
+import meshio
+import numpy as np
+import pytest
+from pyadjoint import annotate_tape, get_working_tape
+from runs import settings
+
+from frictionfield import Simulation, analytic, load_case
+from frictionfield.case.material import MATERIAL_UNITS, STRENGTH_KEYS
+from frictionfield.cli import main
+from frictionfield.inverse.sensitivity import sensitivity
+from frictionfield.inverse.taping import private_tape
+
+STRIP = {"mesh.cells_per_length": 4, "phase_field.length": 0.004, "loading.path": [0.00083], "loading.step": 0.0001}
+BIAXIAL = {
+    "mesh.cells_per_length": 2,
+    "phase_field.length": 0.004,
+    "geometry.width": 0.04,
+    "geometry.height": 0.1,
+    "loading.path": [0.0008],
+}
+
+
+def command(name, changes, folder, *options):
+    return main(["sensitivity", name, *settings(changes), "-o", str(folder), *options])
+
+
+def read(folder):
+    return json.loads((folder / "sensitivity.json").read_text())
+
+
+@pytest.mark.parametrize("angle", [15, 18])
+def test_biaxial_gradient_is_that_of_the_closed_form(angle):
+    result = sensitivity(load_case("biaxial", BIAXIAL | {"material.friction_angle": angle}))
+    values = {"pressure": 1e5, "cohesion": 4e4, "friction_angle": angle, "residual_friction_angle": 15}
+    assert result.located
+    assert result.peak_force == pytest.approx(analytic.biaxial_peak(0.04, **values), rel=1e-3)
+    for key, value in values.items():
+        low, high = (analytic.biaxial_peak(0.04, **values | {key: value * factor}) for factor in (0.9999, 1.0001))
+        if key == "residual_friction_angle" and angle == 15:  # The closed form is stationary here.
+            assert abs(result.elasticities[key]) < 1e-3
+        else:
+            assert result.gradient[key] == pytest.approx((high - low) / (2e-4 * value), rel=0.01), key
+    assert abs(result.elasticities["fracture_energy"]) < 1e-3
+
+
+def test_command_writes_verified_numbers_and_maps(tmp_path, capsys):
+    assert command("simple-shear", STRIP, tmp_path, "--maps", "--verify") == 0
+    found = read(tmp_path)
+    assert found["format_version"] == 1 and found["peak_located"]
+    assert list(found["gradient"]) == list(MATERIAL_UNITS)
+    assert found["gradient"]["cohesion"] == pytest.approx(0.01, rel=0.01)
+    assert found["pressure"]["gradient"] == pytest.approx(0.01 * np.tan(np.radians(15)), rel=0.01)
+    assert all(check["agrees"] for check in found["verification"].values())
+    assert [found["verification"][key]["scheme"] for key in ("cohesion", "density")] == ["central", "forward"]
+    assert "residual_friction_angle" in capsys.readouterr().out
+    assert (tmp_path / "sensitivity.png").exists() and (tmp_path / "maps.png").exists()
+
+    mesh = meshio.read(tmp_path / "maps/fields/step-000000.vtu")
+    areas = np.ptp(mesh.points[mesh.cells[0].data][..., :2], axis=1).prod(axis=1)
+    for key in STRENGTH_KEYS:
+        assert areas @ mesh.cell_data[key][0] == pytest.approx(found["gradient"][key], rel=1e-4, abs=1e-8)
+
+    assert command("simple-shear", STRIP, tmp_path) == 2
+    assert "--overwrite" in capsys.readouterr().err and read(tmp_path) == found
+    assert command("simple-shear", STRIP, tmp_path, "--overwrite") == 0
+    assert read(tmp_path)["gradient"] == pytest.approx(found["gradient"], rel=1e-5, abs=1e-8)
+    assert not (tmp_path / "maps.png").exists()
+
+
+@pytest.mark.parametrize("modulus", [{}, {"material.youngs_modulus": 26e6}])
+def test_a_force_that_still_rises_is_flagged_and_has_both_moduli(modulus):
+    result = sensitivity(load_case("simple-shear", STRIP | {"loading.path": [0.0004]} | modulus))
+    assert not result.located and "no peak was located" in result.warnings[0]
+    assert result.gradient["shear_modulus"] == pytest.approx(400 / 10e6)
+    assert result.gradient["youngs_modulus"] == pytest.approx(400 / 26e6)
+    assert result.gradient["poisson_ratio"] == pytest.approx(-400 / 1.3 * bool(modulus), abs=1e-6)
+
+
+def test_a_simulation_with_a_field_and_the_callers_tape_are_left_as_they_were():
+    simulation = Simulation(load_case("simple-shear", STRIP))
+    simulation.parameters["cohesion"] = fd.Function(fd.FunctionSpace(simulation.mesh, "DG", 0)).assign(35e3)
+    given = dict(simulation.parameters)
+    with private_tape() as tape:
+        result = sensitivity(simulation)
+        assert annotate_tape() and get_working_tape() is tape and not tape.get_blocks()
+    assert not annotate_tape()
+    assert all(simulation.parameters[key] is value for key, value in given.items())
+    assert result.gradient["cohesion"] == pytest.approx(0.01, rel=0.01) and "cohesion" not in result.elasticities
+    assert simulation.run().peak().force == pytest.approx(result.peak_force)
