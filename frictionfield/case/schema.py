@@ -7,8 +7,9 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from frictionfield.case.geometry import Geometry, Mesh
 from frictionfield.case.loading import InitialStress, Load, Loading, Support
-from frictionfield.case.material import MODULI, STRENGTH_KEYS, Crack, Material, PhaseField, Region, Slip
+from frictionfield.case.material import MODULI, STRENGTH_KEYS, Crack, Material, PhaseField, Slip
 from frictionfield.case.messages import describe
+from frictionfield.case.regions import Region
 from frictionfield.case.values import (
     Acceleration,
     Duration,

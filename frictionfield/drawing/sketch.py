@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
-from frictionfield.case.material import Region
+from frictionfield.case.regions import Region
 from frictionfield.case.schema import Case
 from frictionfield.drawing.style import BLUE, GREEN, ORANGE, PURPLE, SKY, TABLES, VERMILION
 from frictionfield.drawing.view import View

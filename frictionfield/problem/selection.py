@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from frictionfield.case.material import Region
+from frictionfield.case.regions import Region
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import distinct_rows, local_facets, place

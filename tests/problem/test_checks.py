@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from frictionfield import InputError
-from frictionfield.case.material import Region
+from frictionfield.case.regions import Region
 from frictionfield.cases import BUILT_IN
 from frictionfield.geometry.structured import block, extrude
 from frictionfield.mesh.grid import Grid

@@ -1,0 +1,58 @@
+"""The table that gives a part of the body a material of its own."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import field_validator, model_validator
+
+from frictionfield.case.material import MATERIAL_UNITS, MODULI
+from frictionfield.case.messages import unknown_key
+from frictionfield.case.units import to_si
+from frictionfield.case.values import Flag, Name, Point, Size, Table
+
+
+def _material_values(table: Any, units: Mapping[str, str]) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    values = {}
+    for key, value in table.items():
+        if key not in units:
+            raise ValueError(f"{key}: {unknown_key(str(key), units)}")
+        try:
+            values[key] = to_si(value, units[key])
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+    return values
+
+
+class Region(Table):
+    group: Name | None = None
+    centre: Point | None = None
+    radius: Size | None = None
+    box: tuple[Point, ...] | None = None
+    elastic: Flag = False
+    material: dict[str, float] = {}
+    scale: dict[str, float] = {}
+
+    @field_validator("material", mode="before")
+    @classmethod
+    def _values(cls, table: Any) -> Any:
+        return _material_values(table, MATERIAL_UNITS)
+
+    @field_validator("scale", mode="before")
+    @classmethod
+    def _factors(cls, table: Any) -> Any:
+        return _material_values(table, dict.fromkeys(MATERIAL_UNITS, ""))
+
+    @model_validator(mode="after")
+    def _is_somewhere(self) -> Self:
+        self._one_of("group", "centre", "box")
+        if (self.centre is None) != (self.radius is None):
+            raise ValueError("centre and radius go together")
+        if self.box is not None and (len(self.box) != 2 or any(a == b for a, b in zip(*self.box, strict=False))):
+            raise ValueError("box needs two opposite corners, which differ in every coordinate")
+        if both := sorted(self.material.keys() & self.scale.keys()):
+            raise ValueError(f"{both[0]} is in both material and scale")
+        if set(MODULI) <= {*self.material, *self.scale}:
+            raise ValueError("give only one of shear_modulus or youngs_modulus")
+        return self
