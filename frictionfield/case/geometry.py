@@ -1,38 +1,101 @@
 """The tables that give the body its shape and its mesh."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from frictionfield.case.values import (
-    Flag,
-    Length,
-    Number,
-    Size,
-    Table,
-    Whole,
-)
+from frictionfield.case.values import Flag, Length, Name, Names, Number, Point, Size, Table, Whole
+
+_KEYS = {
+    None: ((), ()),
+    "simple-shear": (("width", "height"), ("thickness",)),
+    "long-shear": (("width", "height"), ("notch", "thickness")),
+    "biaxial": (("width", "height"), ("thickness",)),
+    "slope": ((), ("thickness",)),
+    "polygon": (("points",), ("sides", "holes", "thickness")),
+    "cylinder": (("width", "height"), ()),
+}
+"""For each kind, the keys that it needs and the others that it takes."""
+
+
+def _encloses(points: tuple[Point, ...]) -> tuple[Point, ...]:
+    from frictionfield.case.shapes import check_polygon
+
+    check_polygon(points)
+    return points
+
+
+def _boxes(value: Any) -> Any:
+    """One box may stand for a list of them."""
+    first = value[0] if isinstance(value, (list, tuple)) and value else None
+    return [value] if isinstance(first, (list, tuple)) and first and not isinstance(first[0], (list, tuple)) else value
+
+
+def _flat_box(corners: tuple[Point, ...]) -> tuple[Point, ...]:
+    if [len(corner) for corner in corners] != [2, 2]:
+        raise ValueError("a box is two opposite corners, [[x, y], [x, y]]")
+    return corners
+
+
+Polygon = Annotated[tuple[Point, ...], AfterValidator(_encloses)]
+Side = Annotated[Names, BeforeValidator(lambda names: () if names == "" else names)]
+Boxes = Annotated[tuple[Annotated[tuple[Point, ...], AfterValidator(_flat_box)], ...], BeforeValidator(_boxes)]
+
+
+class Hole(Table):
+    centre: Point | None = None
+    radius: Size | None = None
+    points: Polygon | None = None
+    name: Name = "hole"
+
+    @model_validator(mode="after")
+    def _has_a_shape(self) -> Self:
+        self._one_of("centre", "points")
+        if (self.centre is None) != (self.radius is None):
+            raise ValueError("centre and radius go together")
+        if self.centre and len(self.centre) != 2:
+            raise ValueError("centre needs 2 coordinates, x and y, even in 3D")
+        return self
 
 
 class Geometry(Table):
-    kind: Literal["simple-shear", "long-shear", "biaxial", "slope"] | None = None
+    kind: Literal["simple-shear", "long-shear", "biaxial", "slope", "polygon", "cylinder"] | None = None
     width: Size | None = None
     height: Size | None = None
     notch: Annotated[Length, Field(ge=0)] | None = None
     thickness: Size | None = None
+    points: Polygon | None = None
+    sides: tuple[Side, ...] | None = None
+    holes: tuple[Hole, ...] | None = None
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
-        needed = () if self.kind in (None, "slope") else ("width", "height")
-        allowed = needed + ("notch",) * (self.kind == "long-shear") + ("thickness",) * (self.kind is not None)
-        for key in ("width", "height", "notch", "thickness"):
-            if getattr(self, key) is None and key in needed:
+        needed, optional = _KEYS[self.kind]
+        for key, value in self:
+            if value is None and key in needed:
                 raise ValueError(f"kind {self.kind!r} needs {key}")
-            if getattr(self, key) is not None and key not in allowed:
+            if value is not None and key not in ("kind", *needed, *optional):
                 raise ValueError(f"{key} does not apply " + (f"to kind {self.kind!r}" if self.kind else "without kind"))
         if self.notch and self.width and self.notch >= self.width:
             raise ValueError(f"notch ({self.notch:g} m) must be shorter than width ({self.width:g} m)")
+        return self
+
+    @model_validator(mode="after")
+    def _is_one_body(self) -> Self:
+        if not self.points:
+            return self
+        from frictionfield.case.shapes import check_holes
+
+        if self.sides is not None and len(self.sides) != len(self.points):
+            raise ValueError(
+                f"sides has {len(self.sides)} entries, but {len(self.points)} points make {len(self.points)} sides, "
+                'the last from the last point to the first; write "" for a side with no name'
+            )
+        check_holes(self.points, self.holes or ())
+        names = {name for side in self.sides or () for name in side} | {hole.name for hole in self.holes or ()}
+        if self.thickness and (taken := sorted(names & {"front", "back"})):
+            raise ValueError(f"thickness makes a face named {taken[0]!r}, so give the side or hole another name")
         return self
 
 
@@ -40,6 +103,9 @@ class Mesh(Table):
     cells_per_length: Annotated[Number, Field(gt=0)] = 5.0
     aligned: Flag = True
     layers: Annotated[Whole, Field(ge=1)] = 1
+    fine: Boxes | None = None
+    growth: Annotated[Number, Field(gt=0, le=1)] = 0.3
+    mirror: Flag = False
     file: Path | None = None
     scale: Size = 1.0
     integration: Literal["reduced", "full"] = "reduced"

@@ -28,14 +28,21 @@ def tables(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
     return {
         name: kind
         for name, field in model.model_fields.items()
-        for kind in (field.annotation, *get_args(field.annotation))
+        for outer in (field.annotation, *get_args(field.annotation))
+        for kind in (outer, *get_args(outer))
         if isinstance(kind, type) and issubclass(kind, BaseModel)
     }
 
 
+def _table_at(location: tuple[str | int, ...], root: type[BaseModel]) -> type[BaseModel]:
+    for part in location:
+        root = tables(root).get(str(part), root)
+    return root
+
+
 def _misplaced(location: tuple[str | int, ...], root: type[BaseModel]) -> str:
     key = str(location[-1])
-    table = tables(root)[str(location[0])] if len(location) > 1 else root
+    table = _table_at(location[:-1], root)
     if key in root.model_fields:
         return "unknown key; it belongs at the top of the file, before any table"
     if not get_close_matches(key, table.model_fields, cutoff=0.8):
@@ -52,8 +59,8 @@ def _wording(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
             return "is missing"
         case "value_error":
             return str(fault["ctx"]["error"])
-        case "tuple_type" if len(fault["loc"]) == 1 and fault["loc"][0] in tables(root):
-            return f"must be a list of tables, each headed [[{fault['loc'][0]}]]"
+        case "tuple_type" if fault["loc"][-1] in tables(_table_at(fault["loc"][:-1], root)):
+            return f"must be a list of tables, each headed [[{'.'.join(map(str, fault['loc']))}]]"
         case kind:
             text = _WORDING.get(kind) or fault["msg"].replace("Input should", "must")
             return f"{text}, not {fault['input']!r:.80}"

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
+from frictionfield.case.geometry import Polygon
 from frictionfield.case.material import MATERIAL_UNITS, MODULI
 from frictionfield.case.messages import unknown_key
 from frictionfield.case.units import to_si
@@ -30,6 +31,7 @@ class Region(Table):
     centre: Point | None = None
     radius: Size | None = None
     box: tuple[Point, ...] | None = None
+    polygon: Polygon | None = None
     elastic: Flag = False
     material: dict[str, float] = {}
     scale: dict[str, float] = {}
@@ -46,7 +48,7 @@ class Region(Table):
 
     @model_validator(mode="after")
     def _is_somewhere(self) -> Self:
-        self._one_of("group", "centre", "box")
+        self._one_of("group", "centre", "box", "polygon")
         if (self.centre is None) != (self.radius is None):
             raise ValueError("centre and radius go together")
         if self.box is not None and (len(self.box) != 2 or any(a == b for a, b in zip(*self.box, strict=False))):

@@ -96,10 +96,17 @@ class Case(Table):
             ("cells_per_length", kind, "a built-in geometry"),
             ("aligned", kind in ("biaxial", "slope"), "the biaxial and slope geometries"),
             ("layers", self.geometry.thickness, "a geometry with geometry.thickness"),
+            ("fine", kind == "polygon", "a polygon"),
+            ("growth", kind == "polygon", "a polygon"),
+            ("mirror", kind == "polygon", "a polygon"),
             ("scale", mesh.file, "a mesh.file"),
         ):
             if not applies and getattr(mesh, key) != Mesh.model_fields[key].default:
                 raise ValueError(f"mesh.{key}: applies only to {where}")
+        if mesh.mirror:
+            from frictionfield.case.shapes import check_symmetry
+
+            check_symmetry(self.geometry)
         return self
 
     def _vectors(self) -> Iterator[tuple[str, tuple[float, ...] | None]]:
@@ -117,7 +124,9 @@ class Case(Table):
     @model_validator(mode="after")
     def _has_one_dimension(self) -> Self:
         dimension, why = self.dimension, f"loading.direction has {self.dimension}"
-        if self.geometry.kind:
+        if self.geometry.kind == "cylinder":
+            dimension, why = 3, "a cylinder is 3D"
+        elif self.geometry.kind:
             dimension = 3 if self.geometry.thickness else 2
             why = "geometry.thickness makes the case 3D" if dimension == 3 else "without geometry.thickness it is 2D"
         faults = [

@@ -24,7 +24,7 @@ def _refuse(grid: Grid, cells: Indices, fault: str) -> None:
         raise InputError(f"has cells that are {fault}: {len(np.unique(cells))} of them, the first at {where} m")
 
 
-def _corner_volumes(grid: Grid) -> Array:
+def corner_volumes(grid: Grid) -> Array:
     """The Jacobian at each corner, as a share of what square edges would give, indexed [corner, cell]."""
     volumes = []
     for corner, *others in ([int(digit) for digit in row] for row in _CORNERS[grid.dimension, grid.cells.shape[1]]):
@@ -76,7 +76,7 @@ def _check_neighbours(grid: Grid) -> None:
 
 def check_cells(grid: Grid) -> Grid:
     """The grid with every cell right-handed. Raises InputError with a message that reads on from the mesh's name."""
-    volumes = _corner_volumes(grid)
+    volumes = corner_volumes(grid)
     _refuse(grid, np.flatnonzero((abs(volumes) < 1e-9).any(axis=0)), "degenerate (flat at a corner)")
     _refuse(grid, np.flatnonzero(volumes.min(axis=0) * volumes.max(axis=0) < 0), "tangled (twisted or not convex)")
     _check_merged(grid)

@@ -53,6 +53,14 @@ def twin_facets(grid: Grid) -> tuple[Indices, Indices]:
     return later, first[numbers[later]]
 
 
+def surface_facets(grid: Grid) -> Indices:
+    """The facets that belong to one cell only, as rows of point numbers."""
+    local = local_facets(grid)
+    facets = grid.cells[:, local].reshape(-1, local.shape[1])
+    first, numbers = distinct_rows(facets)
+    return np.asarray(facets[first[np.bincount(numbers) == 1]])
+
+
 def facet_normals(corners: Array) -> Array:
     """Unit normals of facets given as [..., vertex, coordinate]."""
     if corners.shape[-1] == 2:

@@ -5,10 +5,12 @@ from contextlib import contextmanager
 from itertools import pairwise, product
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from frictionfield.case.loading import Loading, Support
 from frictionfield.case.material import Crack
+from frictionfield.case.regions import Region
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid, Indices
@@ -48,6 +50,14 @@ def resolution(case: Case, grid: Grid) -> float:
     return case.phase_field.length / float(np.percentile(widths[breakable] if breakable.any() else widths, 1))
 
 
+def _touches(grid: Grid, region: Region) -> bool:
+    if region.polygon:
+        outlines = shapely.convex_hull(shapely.multipoints(grid.points[grid.cells, :2]))
+        return bool(shapely.intersects(shapely.Polygon(region.polygon), outlines).any())
+    corners = list(product(*zip(*region.box, strict=True))) if region.box else [region.centre]
+    return bool(len(cells_touching(grid, np.array(corners), region.radius or 0.0)))
+
+
 def _check_regions(case: Case, grid: Grid) -> Iterator[str]:
     owner, filled = np.full(len(grid.cells), -1), []
     for i, region in enumerate(case.regions):
@@ -57,8 +67,7 @@ def _check_regions(case: Case, grid: Grid) -> Iterator[str]:
         if len(cells):
             filled.append(i)
             continue
-        corners = list(product(*zip(*region.box, strict=True))) if region.box else [region.centre]
-        if not len(cells_touching(grid, np.array(corners), region.radius or 0.0)):
+        if not _touches(grid, region):
             raise InputError(f"regions.{i}: lies outside the body; {_extent(grid)}")
         yield f"regions.{i} has no effect: it is too small to hold the centre of any cell"
     yield from (f"regions.{i} has no effect: later regions cover it" for i in filled if i not in owner)

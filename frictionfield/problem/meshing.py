@@ -14,4 +14,6 @@ def load_grid(case: Case) -> Grid:
     if case.mesh.file:
         return read_grid(case.mesh.file, case.mesh.scale, admit=partial(check_size, case))
     check_size(case)
-    return build_grid(case)
+    grid = build_grid(case)
+    check_size(case, len(grid.cells))  # A polygon's count was an estimate.
+    return grid

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
 from frictionfield.case.regions import Region
 from frictionfield.errors import InputError
@@ -20,9 +21,11 @@ def _group(grid: Grid, groups: dict[str, Indices], kind: str, name: str) -> Indi
 
 
 def region_cells(grid: Grid, region: Region) -> Indices:
-    """The cells of a region's group, or those whose centroids are in its ball or box."""
+    """The cells of a region's group, or those whose centroids are in its ball, box or polygon."""
     if region.group is not None:
         return _group(grid, grid.regions, "region", region.group)
+    if region.polygon is not None:
+        return np.flatnonzero(shapely.intersects_xy(shapely.Polygon(region.polygon), grid.centroids[:, :2]))
     if region.box is not None:
         low, high = np.sort(region.box, axis=0)
         centroids = grid.centroids
