@@ -16,13 +16,14 @@ from frictionfield.case.schema import Case
 from frictionfield.discrete import fields
 from frictionfield.discrete.parameters import case_values
 from frictionfield.discrete.system import System
+from frictionfield.mesh.grid import Grid
 from frictionfield.model.degradation import Degradation, rational
 from frictionfield.model.strength import Strength
 from frictionfield.path.equilibrium import Driver, EquilibriumPath
 from frictionfield.path.peak import Bracket, Summit, locate
 from frictionfield.path.snapshot import Snapshot, pack, unpack
 from frictionfield.problem.checks import check_grid
-from frictionfield.problem.meshing import load_grid
+from frictionfield.problem.meshing import shared_grid
 
 
 def _unannotated(steps: Iterator[EquilibriumPath]) -> Iterator[EquilibriumPath]:
@@ -39,10 +40,16 @@ class Engine:
     """All methods are collective."""
 
     def __init__(
-        self, case: Case, strength: Strength, degradation: Degradation | None, comm: MPI.Comm, tape: str | Path | None
+        self,
+        case: Case,
+        strength: Strength,
+        degradation: Degradation | None,
+        comm: MPI.Comm,
+        tape: str | Path | None,
+        grid: Grid | None = None,
     ) -> None:
         self.case, self._tape_directory = case, tape
-        grid = load_grid(case)
+        grid = grid or shared_grid(case, comm)
         self.mesh_warnings = check_grid(case, grid)
         with stop_annotating():
             if degradation is None:

@@ -22,6 +22,7 @@ from frictionfield.drawing.page import MM, WIDTHS, figure, save
 from frictionfield.drawing.style import STYLE, TABLES, VERMILION
 from frictionfield.drawing.view import View
 from frictionfield.errors import InputError
+from frictionfield.output.kept_mesh import kept_mesh
 from frictionfield.output.results import Frame, Results
 from frictionfield.problem.case_file import load_case
 
@@ -154,10 +155,13 @@ def setup(case: Case | str | Path, ax: Axes | None = None) -> Axes:
     """The body, regions, supports, loads and cracks of a case: a `Case`, a name, a TOML file or a run's folder."""
     from frictionfield.drawing.sketch import sketch
 
-    if not isinstance(case, Case):
-        case = Results(case).case if Path(case, "curve.csv").is_file() else load_case(case)
+    grid = None
+    if not isinstance(case, Case) and Path(case, "curve.csv").is_file():
+        grid, case = kept_mesh(Path(case)), Results(case).case
+    elif not isinstance(case, Case):
+        case = load_case(case)
     axes = ax or figure()[1]
-    shape = sketch(case, axes)
+    shape = sketch(case, axes, grid)
     if ax is None:
         _set_height(axes, shape, *((14, 28) if shape > 1 else (52, 14)))
     return axes

@@ -15,6 +15,7 @@ from frictionfield.errors import ConvergenceError, InputError
 from frictionfield.output import folder as files
 from frictionfield.output.checkpoint import Checkpoint, read_checkpoint
 from frictionfield.output.console import Reporter
+from frictionfield.output.kept_mesh import keep_mesh, kept_mesh
 from frictionfield.output.ranks import failing_together, on_first
 from frictionfield.output.results import read_summary
 from frictionfield.output.signals import deferred_signals
@@ -107,7 +108,8 @@ class _Job:
         from frictionfield.simulation import Simulation, engine_of
 
         self._notes = {"custom": simulation is not None, "frictionfield": __version__, "resumes": []}
-        simulation = simulation or Simulation(self.case, comm=self.comm)
+        grid = on_first(self.comm, lambda: kept_mesh(self.folder)) if checkpoint else None
+        simulation = simulation or Simulation(self.case, mesh=grid, comm=self.comm)
         engine = engine_of(simulation)
         self.reporter.warn(engine.mesh_warnings)
         if checkpoint:
@@ -136,6 +138,7 @@ class _Job:
             self._summarise(nothing | {"cells": cells, "steps": 0, "warnings": warnings}, error)
             raise
         self._take_folder(overwrite)
+        on_first(self.comm, lambda: keep_mesh(self.folder, self.case, engine.domain.grid))
 
     def _take_folder(self, overwrite: bool) -> None:
         ours = self._locked or overwrite

@@ -15,6 +15,7 @@ from frictionfield.case.schema import Case
 from frictionfield.discrete import fields
 from frictionfield.engine import Engine
 from frictionfield.errors import InputError
+from frictionfield.mesh.grid import Grid
 from frictionfield.model.degradation import Degradation
 from frictionfield.model.strength import Strength, mohr_coulomb
 from frictionfield.path import diagnosis
@@ -42,12 +43,13 @@ class Simulation:
         self,
         case: Case,
         *,
+        mesh: Grid | None = None,
         strength: Strength = mohr_coulomb,
         degradation: Degradation | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
         tape_directory: str | Path | None = None,
     ) -> None:
-        self._engine = Engine(case, strength, degradation, comm, tape_directory)
+        self._engine = Engine(case, strength, degradation, comm, tape_directory, mesh)
         self.case = case
         self.mesh = self._engine.domain.mesh
         """The Firedrake mesh."""

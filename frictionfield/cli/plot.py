@@ -30,7 +30,7 @@ def execute(args: Namespace) -> int:
 
     from frictionfield import plot
 
-    drawings = {"curve": plot.curves(run, peaks=True), "energy": plot.energies(run), "setup": plot.setup(run.case)}
+    drawings = {"curve": plot.curves(run, peaks=True), "energy": plot.energies(run), "setup": plot.setup(run.folder)}
     drawings |= {name: plot.field(run, name, magnify=args.magnify) for name in ("damage", "displacement")}
     for name, axes in drawings.items():
         print(*plot.save(axes, folder / name), flush=True)

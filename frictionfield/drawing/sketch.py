@@ -18,6 +18,7 @@ from frictionfield.case.regions import Region
 from frictionfield.case.schema import Case
 from frictionfield.drawing.style import BLUE, GREEN, ORANGE, PURPLE, SKY, TABLES, VERMILION
 from frictionfield.drawing.view import View
+from frictionfield.mesh.grid import Grid
 from frictionfield.mesh.topology import Array
 from frictionfield.problem.meshing import load_grid
 from frictionfield.problem.selection import region_cells, selected_points
@@ -42,8 +43,8 @@ def _region_name(region: Region, number: int) -> str:
 
 
 class _Sketch:
-    def __init__(self, case: Case, ax: Axes) -> None:
-        self.case, self.ax, self.grid = case, ax, load_grid(case)
+    def __init__(self, case: Case, ax: Axes, grid: Grid) -> None:
+        self.case, self.ax, self.grid = case, ax, grid
         self.view = View(self.grid, case)
         self.key: dict[str, Any] = {}
         self.parts: list[tuple[str, Array]] = []
@@ -155,9 +156,9 @@ class _Sketch:
         self.arrows(f"Applied {loading.control}", sites, along, VERMILION, 5.5 if held else 0.5)
 
 
-def sketch(case: Case, ax: Axes) -> float:
+def sketch(case: Case, ax: Axes, grid: Grid | None = None) -> float:
     """Draws the case with its key, and returns the drawing's width over its height."""
-    drawing = _Sketch(case, ax)
+    drawing = _Sketch(case, ax, grid or load_grid(case))
     drawing.body()
     drawing.supports()
     drawing.loads()

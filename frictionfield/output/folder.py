@@ -21,7 +21,7 @@ from frictionfield.problem.case_file import dump_case, load_case
 
 FORMAT_VERSION = 1
 CASE, CURVE, SUMMARY, FIELDS, OVERVIEW = "case.toml", "curve.csv", "summary.json", "fields.pvd", "overview.png"
-CHECKPOINT = "checkpoint/checkpoint.json"
+CHECKPOINT, MESH = "checkpoint/checkpoint.json", "checkpoint/mesh.npz"
 _RESULTS = (CHECKPOINT, SUMMARY, CURVE, FIELDS, OVERVIEW)
 _NUMBERED = {
     "checkpoint": r"[0-9a-f]{8}-\d+\.npz",
@@ -131,6 +131,7 @@ def numbered_files(folder: Path, part: str) -> list[Path]:
 def clear(folder: Path, case: Case) -> None:
     """Removes an earlier run, and nothing else. The mesh of the case that is about to run stays."""
     spared = case.mesh.file and case.mesh.file.resolve()
-    for path in [folder / name for name in _RESULTS] + [f for part in _NUMBERED for f in numbered_files(folder, part)]:
+    numbered = [path for part in _NUMBERED for path in numbered_files(folder, part)]
+    for path in [folder / name for name in (*_RESULTS, MESH)] + numbered:
         if path.resolve() != spared:
             path.unlink(missing_ok=True)
