@@ -1,6 +1,5 @@
 """Print the tables of docs/performance.md. Arguments name the benchmarks to run. Keep the machine otherwise idle."""
 
-import csv
 import json
 import os
 import subprocess
@@ -9,6 +8,8 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any
+
+from frictionfield.output.results import Results
 
 HERE = Path(__file__).parent
 COMMAND = [sys.executable, "-m", "frictionfield"]
@@ -29,11 +30,16 @@ def ours(name: str, *settings: str, ranks: int = 1) -> dict[str, Any]:
     with TemporaryDirectory() as folder:
         launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
         seconds, memory, _ = timed(*launcher, *COMMAND, "run", name, "-o", folder, *(f"--set={s}" for s in settings))
-        summary = json.loads(Path(folder, "summary.json").read_text())
-        *_, last = csv.DictReader(Path(folder, "curve.csv").read_text().splitlines())
+        results = Results(folder)
+        summary, energy = results.summary, results.curve["fracture_energy_J"][-1]
     if not summary["completed"]:
         sys.exit(f"{name} {settings}: {summary['reason']}")
-    return summary | {"seconds": seconds, "memory": memory, "fracture_energy_J": float(last["fracture_energy_J"])}
+    return summary | {"seconds": seconds, "memory": memory, "fracture_energy_J": energy}
+
+
+def compile_kernels(name: str, *settings: str) -> None:
+    """A small run that fills the compile cache, so that no timed one pays for it."""
+    ours(name, *settings)
 
 
 def median(runs: list[dict[str, Any]]) -> dict[str, Any]:
@@ -51,7 +57,7 @@ def row(*cells: object) -> None:
 def against_baseline(name: str, path: float, *meshes: str) -> None:
     """Ours is the median of three runs, one before the baseline and two after. Each of `meshes` adds a row."""
     timed(sys.executable, HERE / "baseline.py", name, path / 100)  # fills the compile cache
-    ours(name, f"loading.path=[{path / 2}]")
+    compile_kernels(name, f"loading.path=[{path / 2}]")
     mine = [ours(name, f"loading.path=[{path}]")]
     seconds, _, text = timed(sys.executable, HERE / "baseline.py", name, path)
     if not text:
@@ -74,7 +80,7 @@ def slope() -> None:
 
 
 def paper_resolution(name: str, *settings: str) -> None:
-    ours(name, "mesh.cells_per_length=2")  # fills the compile cache
+    compile_kernels(name, "mesh.cells_per_length=2")
     run = ours(name, *settings, ranks=2)
     table("two ranks", "cells", "seconds", "factorisations", "peak (kN)", "warnings")
     cost = run["cells"], round(run["seconds"]), run["factorisations"], run["peak_force_N"] / 1e3
@@ -90,7 +96,7 @@ def sizes(title: str, name: str, common: list[str], *settings: str) -> None:
 
 def scaling() -> None:
     """Whole runs, with ten times the cells in the second."""
-    ours("biaxial")  # fills the compile cache
+    compile_kernels("biaxial")
     sizes("biaxial", "biaxial", [], "mesh.cells_per_length=5", "mesh.cells_per_length=106")
 
 
@@ -113,7 +119,7 @@ def cube(cells: int, shortening: float) -> list[str]:
 
 def solvers() -> None:
     """In the elastic range, at the size from which multigrid is chosen."""
-    ours("biaxial", *cube(6, 1e-4))  # fills the compile cache
+    compile_kernels("biaxial", *cube(6, 1e-4))
     sizes("a cube", "biaxial", cube(36, 1e-4), "solver.linear=direct", "solver.linear=auto")
 
 
@@ -126,8 +132,8 @@ def against_one_rank(title: str, name: str, settings: list[str], pairs: int) -> 
 
 
 def two_ranks() -> None:
-    ours("biaxial", *cube(6, 2.5e-4))  # fills the compile cache
-    ours("slope", "loading.path=[0.05]")
+    compile_kernels("biaxial", *cube(6, 2.5e-4))
+    compile_kernels("slope", "loading.path=[0.05]")
     table("", "cells", "one rank (s)", "two ranks (s)", "speed-up", "memory of one (GB)", "of each of two (GB)")
     fine = ["mesh.cells_per_length=20.5", "loading.path=[0.05]", "output.frames=0"]
     against_one_rank("slope to 0.05 m, MUMPS", "slope", fine, pairs=3)
@@ -169,6 +175,6 @@ BENCHMARKS = {
 }
 
 if __name__ == "__main__":
-    ours("simple-shear")  # fills the compile cache
+    compile_kernels("simple-shear")
     for benchmark in sys.argv[1:] or BENCHMARKS:
         BENCHMARKS[benchmark]()

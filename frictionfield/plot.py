@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from frictionfield.case.schema import Case
 from frictionfield.drawing.colours import add_colour_bar, colour_scale, paint, quantity
 from frictionfield.drawing.inverse import elasticities, fit
-from frictionfield.drawing.page import MM, WIDTHS, figure, save
+from frictionfield.drawing.page import MM, WIDTHS, figure, save, settle
 from frictionfield.drawing.style import STYLE, TABLES, VERMILION
 from frictionfield.drawing.view import View
 from frictionfield.errors import InputError
@@ -186,8 +186,7 @@ def overview(run: Run) -> Figure:
     run = Results(run)
     fig, _, right = _beside_curve(run)
     field(run, ax=right)
-    if layout := fig.get_layout_engine():
-        layout.execute(fig)  # Axes with a fixed aspect need a pass before the one that saving makes.
+    settle(fig)
     return fig
 
 
@@ -211,8 +210,8 @@ def animation(run: Run, path: str | Path | None = None, name: str = "damage", ma
     (dot,) = left.plot([], [], marker="o", linestyle="", color=VERMILION, clip_on=False, in_layout=False, zorder=3)
     _title(right, frame, magnify)
     fig.set_dpi(150)
-    for _ in range(2):
-        fig.draw_without_rendering()
+    settle(fig)
+    fig.draw_without_rendering()
     fig.set_layout_engine("none")
     canvas, images = FigureCanvasAgg(fig), []
     for frame in run.frames:

@@ -35,6 +35,12 @@ def figure(
     return fig, fig.subplots(rows, columns, **grid)
 
 
+def settle(fig: Figure) -> None:
+    """Lays a figure out once. Axes with a fixed aspect need this pass before the one that drawing makes."""
+    if layout := fig.get_layout_engine():
+        layout.execute(fig)
+
+
 @rc_context(STYLE)
 def save(fig: Figure | Axes, stem: str | Path, dpi: float = 600) -> list[Path]:
     """Writes `stem` as PDF and PNG, and as CSV the numbers in its lines, fields and set-ups. Returns the files."""
@@ -43,7 +49,7 @@ def save(fig: Figure | Axes, stem: str | Path, dpi: float = 600) -> list[Path]:
     name = stem.stem if stem.suffix in (".pdf", ".png") else stem.name
     pdf, png, table = (stem.with_name(f"{name}.{suffix}") for suffix in ("pdf", "png", "csv"))
     stem.parent.mkdir(parents=True, exist_ok=True)
-    fig.draw_without_rendering()  # The layout of axes with a fixed aspect takes a second pass to settle.
+    settle(fig)
     fig.savefig(png, dpi=dpi)
     fig.savefig(pdf, dpi=dpi, metadata={"CreationDate": None})
     panels = [found for ax in fig.axes if (found := columns(ax))]
