@@ -1,25 +1,25 @@
 """From energy-controlled to strength-controlled failure: the peak load of a deeply notched strip against G_II.
 
-Usage: python demos/fracture_energy.py [FOLDER] [--quick]
+Each run gives a point of that curve, and its adjoint gives the slope there.
 """
 
-import sys
 from pathlib import Path
 
 import numpy as np
 
 from frictionfield import load_case, plot, sensitivity
 
-quick, arguments = "--quick" in sys.argv, [word for word in sys.argv[1:] if word != "--quick"]
-folder = Path(arguments[0] if arguments else "output/fracture_energy")
+FOLDER = Path("output/fracture_energy")
+ENERGIES = [3, 6, 12, 30, 100, 300]  # J/m²
 
+# The notch cuts half of the strip. What is left, the ligament, has to break.
 width, notch = 0.3, 0.15
 strip = {"geometry.width": width, "geometry.notch": notch, "phase_field.length": 0.004, "mesh.cells_per_length": 2}
 
 # With a small G_II the surface runs from the notch as soon as enough energy is stored, and the peak rises with G_II.
 # With a large one the whole ligament is at its strength together, and more G_II adds little.
 figure, ax = plot.figure(120, 80)
-for energy in [30] if quick else [3, 6, 12, 30, 100, 300]:
+for energy in ENERGIES:
     case = load_case("long-shear", strip | {"material.fracture_energy": energy, "loading.path": [0.0012]})
     result = sensitivity(case)
     peak, slope = result.peak_force, result.gradient["fracture_energy"]
@@ -39,4 +39,4 @@ friction = case.loading.pressure * np.tan(np.radians(case.material.friction_angl
 limit = ax.axhline((width * friction + (width - notch) * case.material.cohesion) / 1e3, color="0.4", linestyle=":")
 ax.set(xscale="log", xlabel=r"$G_\mathrm{II}$ (J/m²)", ylabel="Peak force (kN/m)")
 ax.legend([point, tangent, limit], ["Run", "Adjoint tangent", "Strength of the ligament"], frameon=False, fontsize=7)
-print("Wrote", *plot.save(figure, folder / "fracture_energy"))
+print("Wrote", *plot.save(figure, FOLDER / "fracture_energy"))

@@ -1,23 +1,26 @@
 """A slip surface runs from a notch along a strip of stiff clay, and the curve gives its fracture energy back.
 
-Usage: python demos/long_shear.py [FOLDER] [--quick]
+This is the first example of Fei and Choo (2020). The strip is 500 mm long, pressed at 149 kPa, and its top is pushed
+sideways.
 """
 
-import sys
+from pathlib import Path
 
 import numpy as np
 
 import frictionfield as ff
 
-folder = next((word for word in sys.argv[1:] if word != "--quick"), "output/long_shear")
-coarse = {"phase_field.length": "8 mm", "mesh.cells_per_length": 2, "loading.step": "0.4 mm"}
-case = ff.load_case("long-shear", coarse if "--quick" in sys.argv else {})
+FOLDER = Path("output/long_shear")
+CHANGES = {}  # dotted keys of the case, such as {"material.fracture_energy": "45 J/m^2"}
 
-# `run` leaves the curve, the fields and a picture in the folder.
-ff.run(case, folder, overwrite=True)
+# `run` leaves the curve, the fields and a picture in the folder. Open overview.png: the damage should be one level
+# band through the notch, and the force should fall from just under 40 kN/m to the residual friction, 20 kN/m.
+case = ff.load_case("long-shear", CHANGES)
+ff.run(case, FOLDER, overwrite=True)
 
-# The work done above the residual force is G_II times the area that broke.
-curve = ff.plot.Results(folder).curve
+# G_II is the work done above the residual friction, per area of slip surface. So the area between the curve and its
+# last force, over the length that broke, should give it back, whatever the width of the band.
+curve = ff.plot.Results(FOLDER).curve
 excess = np.maximum(curve["force_N"] - curve["force_N"][-1], 0)
-area = np.trapezoid(excess, curve["displacement_m"])
-print(f"G_II from the curve: {area / (case.geometry.width - case.geometry.notch):.1f} J/m²; given: 30 J/m²")
+found = np.trapezoid(excess, curve["displacement_m"]) / (case.geometry.width - case.geometry.notch)
+print(f"G_II from the curve: {found:.1f} J/m²; given: {case.material.fracture_energy:g} J/m²")

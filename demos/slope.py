@@ -1,20 +1,23 @@
 """A footing brings down a 10 m slope, with each of the two degradation functions.
 
-Usage: python demos/slope.py [FOLDER] [--quick]
+This is the third example of Fei and Choo (2020). Gravity goes on first, and then the footing is pushed down.
 """
 
-import sys
 from pathlib import Path
 
 import frictionfield as ff
 
-quick, folder = "--quick" in sys.argv, Path(next((w for w in sys.argv[1:] if w != "--quick"), "output/slope"))
-coarse = {"phase_field.length": 0.6, "mesh.cells_per_length": 1.5, "loading.path": [0.08]} if quick else {}
+FOLDER = Path("output/slope")
+FUNCTIONS = ["quasi-quadratic", "quasi-linear"]
+CHANGES = {}  # dotted keys of the case, such as {"mesh.cells_per_length": 8}
 
-# Each run ends where the load is back at zero. From there on the slope slides under its own weight.
-functions = ["quasi-quadratic"] if quick else ["quasi-quadratic", "quasi-linear"]
-for name in functions:
-    ff.run(ff.load_case("slope", coarse | {"phase_field.degradation": name}), folder / name, overwrite=True)
-    ff.plot.save(ff.plot.field(folder / name, "damage"), folder / f"{name}-damage")
+# The surface starts at the footing's far edge and grows towards the toe, so the curve bends well before its peak.
+# Each run ends where the load is back at zero: from there on the slope slides under its own weight.
+for name in FUNCTIONS:
+    ff.run(ff.load_case("slope", CHANGES | {"phase_field.degradation": name}), FOLDER / name, overwrite=True)
+    ff.plot.save(ff.plot.field(FOLDER / name, "damage"), FOLDER / f"{name}-damage")
 
-ff.plot.save(ff.plot.curves([folder / name for name in functions], labels=functions), folder / "curves")
+# Both functions spend the same G_II. The quasi-linear one keeps its strength for longer and then loses it faster, so
+# its peak is higher and later. Where failure is progressive, the shape of the softening matters as well as its area.
+curves = ff.plot.curves([FOLDER / name for name in FUNCTIONS], labels=FUNCTIONS, peaks=True)
+print("Wrote", *ff.plot.save(curves, FOLDER / "curves"))

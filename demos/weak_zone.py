@@ -1,9 +1,9 @@
 """Find a hidden zone of low cohesion on a slip surface, from synthetic displacement fields.
 
-Usage: python demos/weak_zone.py [FOLDER] [--quick]
+The unknown has a value at every node, and one backward sweep gives the derivative for all of them. The `Simulation` is
+one part of a larger pyadjoint program here, after a solve of our own and before a misfit of our own.
 """
 
-import sys
 from pathlib import Path
 
 import firedrake as fd
@@ -12,8 +12,9 @@ from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, m
 
 from frictionfield import Simulation, load_case, plot
 
-quick, arguments = "--quick" in sys.argv, [word for word in sys.argv[1:] if word != "--quick"]
-folder = Path(arguments[0] if arguments else "output/weak_zone")
+FOLDER = Path("output/weak_zone")
+LEAST_GAIN = 0.01  # the fit stops once an iteration lowers the misfit by less than this share
+
 strip = {"geometry.width": 0.2, "geometry.height": 0.04, "phase_field.length": 0.006, "mesh.cells_per_length": 2}
 simulation = Simulation(load_case("long-shear", strip | {"geometry.notch": 0.04}))
 mesh, load = simulation.mesh, 0.00045
@@ -44,7 +45,7 @@ functional, found = ReducedFunctional(misfit, Control(unknown, riesz_map="l2")),
 pause_annotation()
 
 # The bounds keep L within its own bound. Stopping once the misfit levels off keeps the fit from following the noise.
-best = minimize(functional, method="L-BFGS-B", bounds=(-0.3, 0.08), options={"ftol": 1 if quick else 0.01})
+best = minimize(functional, method="L-BFGS-B", bounds=(-0.3, 0.08), options={"ftol": LEAST_GAIN})
 print(f"The misfit fell from {misfit**0.5:.2f} to {functional(best) ** 0.5:.2f} µm (root mean square).")
 
 line = np.column_stack([np.linspace(0.05, 0.2, 75), np.zeros(75)])
@@ -55,4 +56,4 @@ ax.plot(line[:, 0] * 1e3, true, label="Hidden (synthetic)")
 ax.plot(line[:, 0] * 1e3, fitted, label="Found")
 ax.set(xlabel="$x$ (mm)", ylabel="Cohesion on the slip surface (kPa)")
 ax.legend(frameon=False, fontsize=7)
-print("Wrote", *plot.save(figure, folder / "weak_zone"))
+print("Wrote", *plot.save(figure, FOLDER / "weak_zone"))

@@ -1,9 +1,8 @@
 """Every demo, shortened, and every example in the README, the tutorial and the API page."""
 
+import ast
 import re
-import runpy
 import shlex
-import sys
 from pathlib import Path
 
 import pytest
@@ -13,14 +12,41 @@ from frictionfield.cli import main
 
 ROOT = Path(__file__).parents[1]
 COARSE = ["--set", "phase_field.length=8 mm", "--set", "mesh.cells_per_length=1.5", "--set", "loading.step=0.4 mm"]
+QUICK = {
+    "biaxial": {
+        "PRESSURES": [100e3],
+        "CHANGES": {"phase_field.length": "5 mm", "mesh.cells_per_length": 2, "loading.path": ["3 mm"]},
+    },
+    "calibration": {"PRESSURES": [50e3], "TRAVEL": 0.001, "START": {"fracture_energy": 42}},
+    "fracture_energy": {"ENERGIES": [30]},
+    "long_shear": {"CHANGES": {"phase_field.length": "8 mm", "mesh.cells_per_length": 2, "loading.step": "0.4 mm"}},
+    "sensitivities": {
+        "EXAMPLES": {"biaxial": {"phase_field.length": 0.004, "mesh.cells_per_length": 2, "loading.path": [0.0024]}}
+    },
+    "slope": {
+        "FUNCTIONS": ["quasi-quadratic"],
+        "CHANGES": {"phase_field.length": 0.6, "mesh.cells_per_length": 1.5, "loading.path": [0.08]},
+    },
+    "weak_zone": {"LEAST_GAIN": 1},
+}
+"""For each demo, values that replace the settings at its top."""
+
+
+def with_settings(demo, settings):
+    tree = ast.parse(demo.read_text())
+    assignments = {ast.unparse(node.targets[0]): node for node in tree.body if isinstance(node, ast.Assign)}
+    for name, value in settings.items():
+        assignments[name].value = ast.parse(repr(value), mode="eval").body
+    return compile(tree, demo, "exec")
 
 
 @pytest.mark.parametrize("demo", sorted((ROOT / "demos").glob("*.py")), ids=lambda path: path.stem)
 def test_demo(demo, tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "argv", [str(demo), str(tmp_path), "--quick"])
+    monkeypatch.chdir(tmp_path)
     with set_working_tape(Tape()):
-        runpy.run_path(str(demo), run_name="__main__")
-    assert any(picture.stat().st_size > 5000 for picture in tmp_path.rglob("*.png"))
+        exec(with_settings(demo, QUICK[demo.stem]), {"__name__": "__main__"})
+    assert any(picture.stat().st_size > 5000 for picture in Path("output", demo.stem).rglob("*.png"))
+    assert f"`{demo.name}`" in (demo.parent / "README.md").read_text()
 
 
 def run_command(line, capsys):
