@@ -1,6 +1,6 @@
 """A run in memory: its solver, its progress and its tape. `Simulation` is the public face of one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,6 @@ from frictionfield.discrete import fields
 from frictionfield.discrete.parameters import case_values
 from frictionfield.discrete.system import System
 from frictionfield.mesh.grid import Grid
-from frictionfield.model.degradation import Degradation, rational
-from frictionfield.model.strength import Strength
 from frictionfield.path.equilibrium import Driver, EquilibriumPath
 from frictionfield.path.peak import Bracket, Summit, locate
 from frictionfield.path.snapshot import Snapshot, pack, unpack
@@ -40,23 +38,13 @@ class Engine:
     """All methods are collective."""
 
     def __init__(
-        self,
-        case: Case,
-        strength: Strength,
-        degradation: Degradation | None,
-        comm: MPI.Comm,
-        tape: str | Path | None,
-        grid: Grid | None = None,
+        self, case: Case, given: Mapping[str, Any], comm: MPI.Comm, tape: str | Path | None, grid: Grid | None = None
     ) -> None:
         self.case, self._tape_directory = case, tape
         grid = grid or shared_grid(case, comm)
         self.mesh_warnings = check_grid(case, grid)
         with stop_annotating():
-            if degradation is None:
-                # As Constants, the built-in functions share their compiled kernels.
-                exponents = (1, 0) if case.phase_field.degradation == "quasi-linear" else (2, case.phase_field.p)
-                degradation = rational(*map(fd.Constant, exponents))
-            self.system = System(case, grid, strength, degradation, comm)
+            self.system = System(case, grid, given, comm)
             self.domain, self.driver = self.system.domain, Driver(self.system)
             self._linearised = Linearised(self.system, self.driver.newton.linear)
             self.parameters: dict[str, Any] = {

@@ -49,7 +49,9 @@ class Simulation:
         comm: MPI.Comm = MPI.COMM_WORLD,
         tape_directory: str | Path | None = None,
     ) -> None:
-        self._engine = Engine(case, strength, degradation, comm, tape_directory, mesh)
+        given: dict[str, Any] = {"strength": strength} if strength is not mohr_coulomb else {}
+        given |= {"degradation": degradation} if degradation else {}
+        self._engine = Engine(case, given, comm, tape_directory, mesh)
         self.case = case
         self.mesh = self._engine.domain.mesh
         """The Firedrake mesh."""
@@ -114,7 +116,7 @@ class Simulation:
     def _nodal(self, name: str) -> fd.Function:
         engine = self._engine
         function = fields.nodal(engine.system, engine.start().state, name)
-        return engine.recorder.field(function, fields.NODAL[name]) if engine.recorder else function
+        return engine.recorder.field(function, engine.system.equations.columns[name]) if engine.recorder else function
 
     def fields(self) -> dict[str, fd.Function]:
         """Displacement and damage at the nodes; stress, slip strain, plane, g and contact state in the cells."""

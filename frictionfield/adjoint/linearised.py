@@ -94,7 +94,7 @@ class Linearised:
         self._linear.prepare(matrix, free)
         self.system.observe()
         follows = ~free
-        follows[:, -1] &= end.z[:, -1] <= start.z[:, -1]
+        follows[:, self.system.d] &= end.z[:, self.system.d] <= start.z[:, self.system.d]
         return follows
 
     def tangent(self, start: State, end: State, change: Variation) -> Variation:
@@ -118,16 +118,13 @@ class Linearised:
         response = self._observed(z, change.table) / self._volumes
         table = change.table.copy()
         table[:, system.remembered] = (self._updated(response, change.table) / self._volumes)[:, system.remembered]
-        table[:, system.nearby] = system.smoothing(table[:, system.nearby]) / self._volumes
-        return Variation(z, table, change.pressure, load, displacement, force)
+        return Variation(z, system.averaged(table), change.pressure, load, displacement, force)
 
     def adjoint(self, start: State, end: State, weight: Variation) -> Variation:
         """A derivative with respect to `end`, as one with respect to `start`. It is `tangent`, transposed."""
         system, loads, total, phase = self.system, self.system.loads, self.system.domain.sum, end.control.phase
         follows = self._linearise(start, end)
-        updated = weight.table / self._volumes
-        updated[:, system.nearby] = system.smoothing(updated[:, system.nearby]) / self._volumes
-        response, table = self._updated.transposed(updated)
+        response, table = self._updated.transposed(system.averaged(weight.table / self._volumes))
         z, through_response = self._observed.transposed(response / self._volumes)
         z, table = z + weight.z, table + through_response
         table[:, system.remembered.stop :] += weight.table[:, system.remembered.stop :]

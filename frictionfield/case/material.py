@@ -61,6 +61,7 @@ class Material(Table):
 
 
 class PhaseField(Table):
+    law: Literal["fei-choo"] = "fei-choo"
     length: Size
     degradation: Literal["quasi-quadratic", "quasi-linear"] = "quasi-quadratic"
     p: Annotated[Number, Field(ge=1)] = 1.0

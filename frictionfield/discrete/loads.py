@@ -40,22 +40,23 @@ class Loads:
             for axis in support.fix:
                 self._supported[nodes, "xyz".index(axis)] = True
 
-        direction = np.r_[loading.direction, 0] / np.linalg.norm(loading.direction)
+        u, direction = equations.columns["displacement"], np.zeros(zero.shape[1])
+        direction[u] = np.array(loading.direction) / np.linalg.norm(loading.direction)
         self.pattern: Array = np.outer(
-            domain.owns(selected_points(domain.grid, loading.boundary, loading.point)), direction
+            1.0 * domain.owns(selected_points(domain.grid, loading.boundary, loading.point)), direction
         )
         """The displacements, or under force control the forces, of a unit load."""
         self._driven = self.pattern != 0
         if self.force_controlled:
             if loading.boundary:
-                self.pattern = self._traction(loading.boundary, 0.0, tuple(direction[:-1]))
+                self.pattern = self._traction(loading.boundary, 0.0, tuple(direction[u]))
             self.pattern = self.pattern / domain.sum(self.pattern @ direction)
         self.reaction: Array = np.where(self._driven, direction, 0.0)
         """Its product with the residual is the force on the loaded boundary."""
 
     def _traction(self, boundary: str, pressure: float, traction: tuple[float, ...] | None) -> Array:
         domain = self._equations.domain
-        v = self._equations.split(fd.TestFunction(self._equations.z.function_space()))[0]
+        v = self._equations.split(fd.TestFunction(self._equations.z.function_space())).displacement
         applied = fd.Constant(traction or (0.0,) * domain.dimension) - fd.Constant(pressure) * fd.FacetNormal(
             domain.mesh
         )

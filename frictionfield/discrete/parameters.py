@@ -41,9 +41,9 @@ def is_scalar(value: Any) -> bool:
 
 
 class ParameterMap:
-    """Fills the parameter columns of `Equations.points`."""
+    """Fills `Equations.points`. `initial` is what the law starts with, in each of the grid's cells."""
 
-    def __init__(self, case: Case, equations: Equations, crack_normals: Array) -> None:
+    def __init__(self, case: Case, equations: Equations, initial: Mapping[str, Any]) -> None:
         self._domain, self._points = domain, points = equations.domain, equations.points
         self._columns = columns = {name: part.start for name, part in points.columns.items()}
         self._space = fd.FunctionSpace(domain.mesh, points.element)
@@ -77,11 +77,8 @@ class ParameterMap:
         self._offset[:, self._stress] = [getattr(case.initial_stress, pair) for pair in pairs]
         self._confined = np.array([-1.0 * (pair in [2 * a for a in case.loading.confined_axes]) for pair in pairs])
 
-        normals = crack_normals[self.cell_ids]
-        cracked = normals.any(axis=1)
-        normals[~cracked] = case.slip.normal or np.eye(domain.dimension)[1]
-        self._offset[:, points.columns["normal"]] = normals / np.linalg.norm(normals, axis=1, keepdims=True)
-        self._offset[:, columns["fixed_plane"]] = cracked | (case.slip.normal is not None)
+        for name, values in initial.items():
+            self._offset[:, points.columns[name]] = np.reshape(values, (len(values), -1))[self.cell_ids]
 
     def point_ids(self) -> Indices:
         """A number for each point that does not depend on how Firedrake has turned its cell."""

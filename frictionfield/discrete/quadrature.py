@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
-SCALAR, VECTOR, SYMMETRIC = range(3)
+from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR
 
 
 def symmetric_pairs(dimension: int) -> list[tuple[int, int]]:
@@ -36,6 +36,13 @@ class PointFields:
         """This rank's values, to read."""
         columns = self.columns[name]
         return np.asarray(self.function.dat.data_ro[:, columns.start if self._ranks[name] == SCALAR else columns])
+
+    def shaped(self, name: str) -> NDArray[np.float64]:
+        """The same, with a symmetric tensor as a square matrix."""
+        if self._ranks[name] != SYMMETRIC:
+            return self[name]
+        pairs, axes = symmetric_pairs(self._dimension), range(self._dimension)
+        return self[name][:, [[pairs.index((min(i, j), max(i, j))) for j in axes] for i in axes]]
 
     def unpack(self, function: Expr | None = None) -> SimpleNamespace:
         """The named UFL expressions in `function`, by default this table's own."""

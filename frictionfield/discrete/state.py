@@ -27,10 +27,10 @@ class State:
 
     control: Control
     z: Array
-    """Displacement and damage."""
+    """The displacement and the law's nodal fields."""
     history: Array
     sliding: Array
-    """The inelastic slip strain and the friction limit, for the work of friction."""
+    """What the law keeps to integrate its dissipation."""
     load: float = 0.0
     """The prescribed displacement, or under force control the force."""
     displacement: float = 0.0
@@ -39,6 +39,7 @@ class State:
     """The integral of d."""
     max_damage: float = 0.0
     least_m: float = float("inf")
+    """The least ductility in a band."""
     typical_m: float = 1.0
     potential: float = 0.0
     """The weight's product with the displacement."""

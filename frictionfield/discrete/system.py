@@ -13,17 +13,13 @@ from numpy.typing import NDArray
 from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array, Matrix, Scalar, Vector
 from frictionfield.discrete.domain import Domain
-from frictionfield.discrete.equations import NEARBY, Equations
+from frictionfield.discrete.equations import Equations
 from frictionfield.discrete.loads import Loads, loaded_boundaries
 from frictionfield.discrete.parameters import ParameterMap
 from frictionfield.discrete.smoothing import Smoothing
 from frictionfield.discrete.state import Control, State
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid
-from frictionfield.model.contact import REACH
-from frictionfield.model.degradation import Degradation, least_m
-from frictionfield.model.strength import Strength
-from frictionfield.problem.cracks import initial_cracks
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,29 +51,32 @@ def _grew(start: State, damage: float) -> float:
 class System:
     """`begin` fixes a step's start, `trial` evaluates without changing it, and `commit` returns the next state."""
 
-    def __init__(self, case: Case, grid: Grid, strength: Strength, degradation: Degradation, comm: MPI.Comm) -> None:
-        self.case, self.least_m = case, least_m(degradation)
+    def __init__(self, case: Case, grid: Grid, given: Mapping[str, Any], comm: MPI.Comm) -> None:
+        self.case = case
         self._setup: Setup | None = None
         self.domain = domain = Domain(grid, loaded_boundaries(case), case.mesh.integration == "full", comm)
-        self.equations = equations = Equations(case, domain, strength, degradation)
+        self.equations = equations = Equations(case, domain, given)
+        self.law = law = equations.law
+        self.u: slice = equations.columns["displacement"]
+        self.d: int = equations.columns["damage"]
+        """The columns of the displacement and of the damage, in z and in every array shaped like it."""
         self.loads = Loads(case, equations)
-        damage, normals = initial_cracks(case, grid)
+        damage, initial = law.start(grid)
         self._initial_damage = damage[domain.node_ids]
-        self.parameters = ParameterMap(case, equations, normals)
+        self.parameters = ParameterMap(case, equations, initial)
         self._size = domain.sum(self.parameters.volumes) ** (1 / domain.dimension)
-        self.remembered = slice(0, equations.points.columns["modulus"].start)
+        self.remembered = slice(0, max(equations.points.columns[name].stop for name in law.history))
         """The history's columns in the table of points."""
-        self.nearby = [int(equations.points.columns[name].start) for name in NEARBY]
-        """Those of them that a commit smooths."""
-        self.smoothing = Smoothing(domain, equations.points, REACH * case.phase_field.length)
+        self._lagged = [int(equations.points.columns[name].start) for name in law.lagged]
+        self._smoothing = Smoothing(domain, equations.points, law.reach) if law.lagged else None
 
         test = fd.TestFunction(equations.z.function_space())
         self._residual, self._jacobian = Vector(equations.residual(test)), Matrix(equations.jacobian(), "baij")
-        self._cost, self._fracture_energy = Vector(equations.damage_cost(test)), Scalar(equations.fracture_energy())
-        self.volume_gradient = Vector(equations.split(test)[1] * domain.points)()
+        self._cost, self._field_energy = Vector(equations.damage_cost(test)), Scalar(equations.field_energy())
+        self.volume_gradient = Vector(equations.split(test).damage * domain.points)()
         """Its product with z is the integral of d."""
         self._direction = fd.Function(equations.z.function_space())
-        self._concavity = Vector(equations.concavity(self._direction, test))
+        self._concavity = None if law.convex else Vector(equations.concavity(self._direction, test))
         self._observe = Vector(equations.observed(fd.TestFunction(equations.response.space)))
         self._update = Vector(equations.updated(fd.TestFunction(equations.points.space)))
 
@@ -88,8 +87,8 @@ class System:
         setup = Setup(self.parameters.table(values), float(values["pressure"]), tolerance)
         self.use(setup)
         z = np.zeros_like(self.equations.z.dat.data_ro)
-        z[:, -1] = self._initial_damage * ~self.unbreakable
-        sliding = np.zeros((len(setup.table), self.domain.dimension + 1))
+        z[:, self.d] = self._initial_damage * ~self.unbreakable
+        sliding = np.zeros((len(setup.table), self.law.kept))
         return setup, State(Control(0, "displacement", 0.0), z, setup.table[:, self.remembered], sliding)
 
     def use(self, setup: Setup) -> None:
@@ -98,7 +97,7 @@ class System:
         self._setup, self.loads.pressure, self.tolerance = setup, setup.pressure, setup.tolerance
         at, volumes = self.equations.points, self.parameters.volumes
         at.function.dat.data_wo[:] = setup.table
-        self.cost = self._cost()[:, -1]
+        self.cost = self._cost()[:, self.d]
         """The energy of a unit of damage at each node."""
         self.unbreakable = self.cost == 0
         stress = np.abs(at["initial_stress"]).max(axis=1)
@@ -115,9 +114,11 @@ class System:
         """Refuse an L past its bound at any point of the latest trial."""
         self.observe()
         m = -self.domain.max(-self.equations.response["m"][self.parameters.breakable])
-        if m < self.least_m * (1 - 1e-3):
+        if m < self.law.least_m * (1 - 1e-3):
             length = self.case.phase_field.length
-            raise InputError(f"phase_field.length: {length:g} m is past its bound, {length * m / self.least_m:.4g} m")
+            raise InputError(
+                f"phase_field.length: {length:g} m is past its bound, {length * m / self.law.least_m:.4g} m"
+            )
 
     def show(self, state: State) -> None:
         """Fill `Equations.response` and `Equations.points` with a converged state."""
@@ -133,7 +134,7 @@ class System:
         scale = self.domain.sum(stress * self.parameters.volumes) / self._size + self.domain.sum(
             abs(self.loads.dead(0, 0))
         )
-        unbalanced = np.abs(trial.residual[:, :-1]).sum(axis=1)
+        unbalanced = np.abs(trial.residual[:, self.u]).sum(axis=1)
         if self.domain.sum(unbalanced) > 1e-3 * scale:
             mine = (unbalanced.max(), self.domain.grid.points[self.domain.node_ids[unbalanced.argmax()]].tolist())
             where = ", ".join(f"{x:.4g}" for x in max(self.domain.comm.allgather(mine))[1])
@@ -146,7 +147,7 @@ class System:
     def begin(self, start: State, control: Control) -> None:
         self.start, self.control = start, control
         self.held: NDArray[np.bool_] = self.loads.held(control.phase).copy()
-        self.held[:, -1] = self.unbreakable
+        self.held[:, self.d] = self.unbreakable
         self.equations.points.function.dat.data[:, self.remembered] = start.history
         self.equations.turning.assign(float(control.turning))
 
@@ -179,6 +180,7 @@ class System:
 
     def concavity(self, direction: Array) -> Array:
         """The product with what a `convexity` of 1 adds to the Jacobian."""
+        assert self._concavity is not None
         self._direction.dat.data_wo[:] = direction
         return self._concavity()
 
@@ -194,12 +196,18 @@ class System:
         self.trial(end.z, end.load)
         self.equations.breaking.assign(_grew(start, end.damage))
         free = ~self.held
-        free[:, -1] &= (start.z[:, -1] < end.z[:, -1]) & (end.z[:, -1] < 1)
+        free[:, self.d] &= (start.z[:, self.d] < end.z[:, self.d]) & (end.z[:, self.d] < 1)
         return self.jacobian(), free
 
     def observe(self) -> None:
         """Fill `Equations.response` at the latest trial."""
         self.equations.response.function.dat.data_wo[:] = self._observe() / self.parameters.volumes[:, None]
+
+    def averaged(self, table: Array) -> Array:
+        """`table` with its lagged columns averaged, in place. The map is symmetric if weighted by volume."""
+        if self._smoothing:
+            table[:, self._lagged] = self._smoothing(table[:, self._lagged]) / self.parameters.volumes[:, None]
+        return table
 
     def commit(self, trial: Trial) -> State:
         """The state that the latest trial, now converged, leaves behind."""
@@ -208,12 +216,13 @@ class System:
         breakable = self.parameters.breakable
         self.observe()
         self.equations.breaking.assign(_grew(start, trial.damage))
-        history = self._update()[:, self.remembered] / volumes[:, None]
-        history[:, self.nearby] = self.smoothing(history[:, self.nearby]) / volumes[:, None]
+        history = self.averaged(self._update()[:, self.remembered] / volumes[:, None])
 
-        sliding = np.column_stack([(1 - seen["g"])[:, None] * seen["slip"], seen["friction_limit"]])
-        mean_limit = (sliding[:, -1] + start.sliding[:, -1]) / 2
-        friction = seen["friction"] * np.where(sliding[:, -1] > 0, mean_limit / (sliding[:, -1] + 1e-300), 0)[:, None]
+        spent = self.law.dissipation(seen, start.sliding)
+        if spent.fracture is None:
+            fracture = self._field_energy()
+        else:
+            fracture = start.fracture_energy + total(spent.fracture * volumes)
         potential = total(seen["potential"] * volumes)
         last_load, last_displacement = start.origin(control.phase)
         mean_load = (trial.load + last_load) / 2
@@ -225,12 +234,12 @@ class System:
             control,
             trial.z,
             history,
-            sliding,
+            spent.kept,
             load=trial.load,
             displacement=trial.displacement,
             force=trial.force,
             damage=trial.damage,
-            max_damage=self.domain.max(trial.z[:, -1]),
+            max_damage=self.domain.max(trial.z[:, self.d]),
             least_m=-self.domain.max(-seen["m"][seen["g"] < 0.5]),
             typical_m=float(
                 np.exp(total(np.log(seen["m"][breakable]) * volumes[breakable]) / total(volumes[breakable]))
@@ -238,7 +247,6 @@ class System:
             potential=potential,
             external_work=start.external_work + work,
             stored_energy=total(seen["stored_energy"] * volumes),
-            frictional_work=start.frictional_work
-            + total(friction * (sliding - start.sliding)[:, :-1] * volumes[:, None]),
-            fracture_energy=self._fracture_energy(),
+            frictional_work=start.frictional_work + total(spent.friction * volumes),
+            fracture_energy=fracture,
         )

@@ -1,6 +1,7 @@
-"""What a material point knows: its parameters, and what it remembers."""
+"""The parameters that every law has at a material point, and Hooke's law."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ufl import Identity, tr
 from ufl.core.expr import Expr
@@ -18,6 +19,18 @@ class Material:
     fracture_energy: Expr
     """Zero where the material never breaks."""
 
+    @classmethod
+    def at(cls, point: Any) -> "Material":
+        """From a point's named parameters."""
+        return cls(
+            shear_modulus=point.modulus / (1 + point.is_youngs * (1 + 2 * point.poisson_ratio)),
+            poisson_ratio=point.poisson_ratio,
+            cohesion=point.cohesion,
+            friction_angle=point.friction_angle,
+            residual_friction_angle=point.residual_friction_angle,
+            fracture_energy=point.fracture_energy,
+        )
+
     @property
     def lame_modulus(self) -> Expr:
         return 2 * self.shear_modulus * self.poisson_ratio / (1 - 2 * self.poisson_ratio)
@@ -29,22 +42,3 @@ class Material:
     def elastic_stress(self, strain: Expr) -> Expr:
         """Hooke's law; plane strain in 2D."""
         return 2 * self.shear_modulus * strain + self.lame_modulus * tr(strain) * Identity(strain.ufl_shape[0])
-
-
-@dataclass(frozen=True)
-class History:
-    """What a point carries from one converged step to the next."""
-
-    normal: Expr
-    """Of the slip plane."""
-    pressure: Expr
-    """On that plane when damage began. It sets H_t."""
-    frozen: Expr
-    """0 while the plane and the pressure follow the stress, 1 once they have stopped."""
-    slip: Expr
-    """The interface's slip strain, a vector in the plane."""
-    memory: Expr
-    """The slip strain about which the interface sticks."""
-    nearby_pressure: Expr
-    nearby_weight: Expr
-    """The ratio of these two is the mean pressure on the damaged planes around this point."""

@@ -10,6 +10,23 @@ from frictionfield.path.predictor import REJECT, Predictor, between, quantised
 from frictionfield.solver.iterate import StepFailed
 from frictionfield.solver.newton import Newton
 
+PACE = 1 / 4
+"""Displacement control takes over again, at this share of the largest step, once the path moves on that fast."""
+TRIES = 4
+"""Each a quarter as long as the last."""
+EASY = 0.3
+"""An error, as a share of the allowance, after which a step twice as long should still be accepted."""
+LONG, TOO_LONG = 0.4, 0.7
+"""Shares of the largest step, moved in one, from which the next is no longer, and is shorter."""
+ENTRIES = (1 / 32, 1 / 256, 1 / 2048)
+"""Shares of a jump's damage at which to look for the path that it skipped."""
+
+
+def _lengthening(error: float, moved: float) -> float:
+    if error > 1 or moved > TOO_LONG:
+        return 0.5
+    return 2 if error < EASY and moved <= LONG else 1
+
 
 def follow(newton: Newton, predictor: Predictor, target: float) -> Predictor | None:
     """The next step along the path, or None if displacement control should take it."""
@@ -17,7 +34,7 @@ def follow(newton: Newton, predictor: Predictor, target: float) -> Predictor | N
     if before is None or predictor.growth <= 0:
         return None
     largest, trace = system.case.loading.step, predictor.trace or quantised(predictor.growth)
-    for _ in range(4):
+    for _ in range(TRIES):
         control = replace(start.control, quantity="damage", target=start.damage + trace, turning=False)
         guess = predictor.predict(system, control)
         try:
@@ -33,9 +50,8 @@ def follow(newton: Newton, predictor: Predictor, target: float) -> Predictor | N
         if heading * (target - state.displacement) < 1e-6 * largest:
             return None
         if error <= REJECT and abs(moved) <= largest:
-            factor = 0.5 if error > 1 or abs(moved) > 0.7 * largest else 2 if error < 0.3 else 1
-            factor = min(factor, 1) if abs(moved) > 0.4 * largest else factor
-            return predictor.then(state, trace=factor * trace * (moved < largest / 4), pace=1 / 4)
+            trace *= _lengthening(error, abs(moved) / largest) if moved < PACE * largest else 0
+            return predictor.then(state, trace=trace, pace=PACE)
         trace /= 4
     return None
 
@@ -43,14 +59,14 @@ def follow(newton: Newton, predictor: Predictor, target: float) -> Predictor | N
 def enter(newton: Newton, predictor: Predictor, jump: State) -> Predictor | None:
     """The first step along the path that a jump has skipped, or None if it cannot be found."""
     start = predictor.state
-    for share in (1 / 32, 1 / 256, 1 / 2048):
+    for share in ENTRIES:
         trace = quantised(share * (jump.damage - start.damage))
         control = replace(jump.control, quantity="damage", target=start.damage + trace)
-        guess = replace(between(start, jump, control.target), seeds=not start.max_damage)
+        guess = replace(between(newton.system, start, jump, control.target), seeds=not start.max_damage)
         try:
             state = newton.solve(start, control, guess, patient=False)
         except StepFailed:
             continue
         if predictor.heading * (jump.displacement - state.displacement) > 0:
-            return predictor.then(state, trace=trace, pace=1 / 4)
+            return predictor.then(state, trace=trace, pace=PACE)
     return None

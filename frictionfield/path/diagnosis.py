@@ -89,8 +89,8 @@ def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, A
             "triangles and tetrahedra lock when a band crosses them, because their strain is constant: the force after "
             "the peak and the fracture energy come out too high. Use quadrilaterals or hexahedra"
         )
-    if path.state.least_m < system.least_m:
-        bound = case.phase_field.length * path.state.least_m / system.least_m
+    if path.state.least_m < system.law.least_m:
+        bound = case.phase_field.length * path.state.least_m / system.law.least_m
         found.append(f"pressure has risen so far that phase_field.length is past its bound; use at most {bound:.3g} m")
     if abs(error := energy_error(row, path)) > 0.01:
         found.append(f"the energy balance is out by {error:.1%} of the work; reduce loading.step or refine the mesh")

@@ -13,6 +13,8 @@ from frictionfield.path.step_control import Stepper
 from frictionfield.solver.newton import Newton
 
 ENERGIES = ("external_work", "stored_energy", "frictional_work", "fracture_energy")
+PAST_STRENGTH = 1e-3
+"""An initial stress is refused if the force on d is this share of its cost: one just on the envelope passes."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ class Driver:
         system.begin(unsolved, unsolved.control)
         intact = system.commit(system.trial(0 * unsolved.z, 0.0))
         system.begin(intact, unsolved.control)
-        if system.domain.any(system.trial(intact.z, 0.0).residual[:, -1] < -1e-3 * system.cost):
+        if system.domain.any(system.trial(intact.z, 0.0).residual[:, system.d] < -PAST_STRENGTH * system.cost):
             raise InputError("initial_stress (with loading.pressure) is past the material's peak strength")
         system.check_length()
         return self.stepper.settle(unsolved)

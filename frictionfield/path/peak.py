@@ -10,13 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frictionfield.discrete.state import State
-from frictionfield.path.predictor import between, quantised
+from frictionfield.path.predictor import BAND_FORMS, between, quantised
 from frictionfield.solver.iterate import LOG, StepFailed
 from frictionfield.solver.linear import LinearSolveFailed
 from frictionfield.solver.newton import Newton
 
 ACCURACY = 2e-5
 """The search stops when the tangents on the two sides leave room for less than this share of the force."""
+PROBES = 16
+"""The most steps that a search solves."""
+NEAR_START, NEAR_END = 1 / 64, 1 / 16
+"""Shares of the interval: where to look for a corner at its start, and how near an end to seek a smooth peak."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,7 @@ def _next_share(left: _Side, right: _Side) -> float | None:
         # Damage starts at the left. If the force falls from there on, the peak is that corner.
         if b < 0 and max(-b, -rise) < ACCURACY * right.height:
             return None
-        least = min(1 / 64, 0.1 / (right.end.typical_m * (right.end.max_damage - left.end.max_damage) + 1e-300))
+        least = min(NEAR_START, 0.1 / (right.end.typical_m * (right.end.max_damage - left.end.max_damage) + 1e-300))
         return float(np.clip(ACCURACY * right.height / max(-b, -rise, 1e-300) / 2, least, 1 / 2))
     if not a > rise > b:
         return None if max(a, -b, abs(rise)) < ACCURACY * left.height else 1 / 2 if a > rise else 1 / 4
@@ -85,7 +89,7 @@ def _next_share(left: _Side, right: _Side) -> float | None:
         return None
     t = np.linspace(0, 1, 65)
     cubic = rise * t**2 * (3 - 2 * t) + a * t * (1 - t) ** 2 - b * t**2 * (1 - t)
-    return float(np.clip((t[cubic.argmax()] + crossing) / 2, 1 / 16, 15 / 16))
+    return float(np.clip((t[cubic.argmax()] + crossing) / 2, NEAR_END, 1 - NEAR_END))
 
 
 class _Prober:
@@ -97,7 +101,7 @@ class _Prober:
     def __call__(self, left: State, right: State, share: float) -> State:
         target = left.damage + quantised(share * (right.damage - left.damage))
         control = replace(right.control, quantity="damage", target=target)
-        guess = replace(between(left, right, target), close=True)
+        guess = replace(between(self._newton.system, left, right, target), close=True)
         if not self._by_damage:
             control = replace(control, quantity="displacement", target=guess.load)
         try:
@@ -124,13 +128,13 @@ def locate(newton: Newton, bracket: Bracket) -> Summit:
         else:
             start, left, right = before, _Side(before, before, abs(before.force), np.inf), middle
         probe = _Prober(newton, start)
-        for count in range(16):
+        for count in range(PROBES):
             unknown = np.isinf(left.slope) and start is before and top is not before
             share = 1 / 2 if unknown else _next_share(left, right)
             if share is None:
                 break
-            if not count and right.end.max_damage - left.end.max_damage > 0.3:
-                share = min(share, 1 / 64)  # A band has formed in one jump, so the peak is near its start.
+            if not count and right.end.max_damage - left.end.max_damage > BAND_FORMS:
+                share = min(share, NEAR_START)  # A band has formed in one jump, so the peak is near its start.
             side = _side(newton, start, probe(left.end, right.end, share))
             rising = side.slope > 0 and side.height > left.height * (1 - ACCURACY)
             left, right = (side, right) if rising else (left, side)

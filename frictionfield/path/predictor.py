@@ -12,6 +12,12 @@ from frictionfield.solver.iterate import Guess
 
 REJECT = 4.0
 """A step is taken again when its error is this many times the tolerance."""
+BAND_FORMS = 0.3
+"""A rise in the largest d, within one step, that means a band has formed in a jump."""
+EARLY = 0.1
+"""Below this share of a jump's damage, the band is only starting."""
+LEAST_RANGE = 1e-2
+"""Of the body's typical force: errors are measured against at least this, before the force has grown."""
 
 
 def quantised(value: float, bits: int = 4) -> float:
@@ -20,13 +26,15 @@ def quantised(value: float, bits: int = 4) -> float:
     return math.ldexp(round(mantissa * 2**bits), exponent - bits)
 
 
-def between(left: State, right: State, damage: float) -> Guess:
+def between(system: System, left: State, right: State, damage: float) -> Guess:
     """A guess at the state between two others that has a given integral of d."""
     share = (damage - left.damage) / (right.damage - left.damage)
     load = left.origin(right.control.phase)[0]
     shares = np.full(left.z.shape[1], share)
-    if share < 0.1 and right.max_damage - left.max_damage > 0.3:
-        shares[:-1] = share = 0  # The slip of a formed band is nothing like that of one that is starting.
+    if share < EARLY and right.max_damage - left.max_damage > BAND_FORMS:
+        shares[np.arange(len(shares)) != system.d] = share = (
+            0  # The slip of a formed band is nothing like that of one that is starting.
+        )
     return Guess(left.z + shares * (right.z - left.z), load + share * (right.load - load), growing=True)
 
 
@@ -89,4 +97,4 @@ class Predictor:
         ratio, tolerance = self.ratio(control), system.case.solver.step_tolerance
         if not (ratio and tolerance and control.phase == system.loads.main):
             return math.inf
-        return 4 * tolerance * max(self.force_range, 1e-2 * system.force_scale) * min(1 + 1 / ratio, 4)
+        return 4 * tolerance * max(self.force_range, LEAST_RANGE * system.force_scale) * min(1 + 1 / ratio, 4)

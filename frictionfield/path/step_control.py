@@ -20,6 +20,19 @@ FIRST = 2.0**-10
 FINE = 2.0**-5
 """The shortest step that accuracy asks for. A drop in force that it does not resolve is a snap."""
 SHORTEST = 2.0**-12
+"""The run gives up when a step this short fails."""
+EASY, VERY_EASY = 0.3, 0.04
+"""Errors, as shares of the allowance, after which a step twice or four times as long should still be accepted."""
+ABANDON = 1.2
+"""An attempt stops early if its force strays this many times further than would be accepted."""
+VERY_NEAR = 0.25
+"""A multiple of the step size that is within this share of a step is passed over."""
+LEAST_SNAP = 1e-3
+"""A release below this share of the step's fracture energy is only the error of the energy balance."""
+OVERSTRESSED = 1e-7
+"""The force on an intact node's d, over its cost, that tells damage from rounding."""
+COLLAPSED, HARDLY_SOFTENS = 0.5, 1e4
+"""Signs of why a run gave up: the share of the force that is left, and m."""
 
 
 class Stepper:
@@ -69,7 +82,7 @@ class Stepper:
         pace, (_, fine, shortest) = predictor.pace, self._paces(goal.phase)
         may_follow = self._traces(goal) or predictor.trace > 0
         while True:
-            if may_follow and (predictor.trace or pace < 1 / 4 and predictor.softening or pace <= fine):
+            if may_follow and self._turns_back(predictor, pace, fine):
                 if traced := continuation.follow(self.newton, predictor, goal.target):
                     return traced
                 may_follow = False
@@ -85,9 +98,7 @@ class Stepper:
             except TooFar:
                 pass
             except StepFailed as failure:
-                # There may be nothing to jump to, as when a slope collapses. The path itself still leads on.
-                stuck = goal.phase == self.system.loads.main and pace <= fine and predictor.softening
-                if stuck and (traced := continuation.follow(self.newton, predictor, goal.target)):
+                if traced := self._way_round(predictor, goal, pace):
                     return traced
                 if pace <= shortest:
                     raise ConvergenceError(self._gave_up(predictor, goal.phase, str(failure))) from None
@@ -97,12 +108,22 @@ class Stepper:
     def _traces(self, control: Control) -> bool:
         return control.phase == self.system.loads.main and self.system.case.loading.snaps == "trace"
 
+    @staticmethod
+    def _turns_back(predictor: Predictor, pace: float, fine: float) -> bool:
+        """Whether the path may be about to: it is being followed, or the steps have had to shrink."""
+        return predictor.trace > 0 or pace <= fine or pace < continuation.PACE and predictor.softening
+
+    def _way_round(self, predictor: Predictor, goal: Control, pace: float) -> Predictor | None:
+        """There may be nothing to jump to, as when a slope collapses. The path itself still leads on."""
+        stuck = goal.phase == self.system.loads.main and pace <= self._paces(goal.phase)[1] and predictor.softening
+        return continuation.follow(self.newton, predictor, goal.target) if stuck else None
+
     def _attempt(self, predictor: Predictor, control: Control, pace: float) -> Predictor:
         """Raises `StepFailed` unless the step converges, and is either accurate or as short as accuracy asks for."""
         system, start, (first, fine, _) = self.system, predictor.state, self._paces(control.phase)
         guess, allowance = predictor.predict(system, control), predictor.allowance(system, control)
         limit = REJECT * allowance if pace > fine else math.inf
-        state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=1.2 * limit)
+        state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=ABANDON * limit)
         if abs(state.force - guess.force) > limit:
             raise TooFar("the force missed its prediction")
 
@@ -111,22 +132,26 @@ class Stepper:
         snap = self._released(predictor, state) if may_have_jumped else 0.0
         if snap and self._traces(control) and (traced := continuation.enter(self.newton, predictor, state)):
             return traced
-        if control.turning and start.damage > 0 and pace == first and predictor.force_range:
-            # The nearby pressure has caught up in this step, so it takes another to find the curve's slope.
+        if pace == first and self._catches_up(predictor, control):
             return predictor.then(state, pace=pace, snap=snap, before=None)
         if not self._adaptive or (predictor.before is None and state.damage <= start.damage):
             pace = 1.0 if pace >= first else 4 * pace
         elif error > 1 and pace > fine:
             pace /= 2
-        elif error < 0.3 or pace < fine:
-            pace = min(1.0, pace * (4 if error < 0.04 else 2))
+        elif error < EASY or pace < fine:
+            pace = min(1.0, pace * (4 if error < VERY_EASY else 2))
         return predictor.then(state, pace=pace, snap=snap, before=None if snap else start)
+
+    def _catches_up(self, predictor: Predictor, control: Control) -> bool:
+        """Whether the step's change in force is that of a lagged history, and says nothing of the curve's slope."""
+        reverses = control.turning and predictor.force_range > 0
+        return bool(self.system.law.lagged) and reverses and predictor.state.damage > 0
 
     def _next(self, predictor: Predictor, goal: Control, pace: float) -> Control:
         """The step to the next multiple of its size, unless that is very near."""
         largest, heading = self._largest(goal.phase), predictor.heading
         size, here = pace * largest, predictor.state.origin(goal.phase)[1]
-        count = math.floor(heading * here / size + 0.25) + 1
+        count = math.floor(heading * here / size + VERY_NEAR) + 1
         end = heading * size * (count - (count * size - heading * here > largest * (1 + 1e-6)))
         return goal if heading * (goal.target - end) < 1e-6 * size else replace(goal, target=end)
 
@@ -137,7 +162,7 @@ class Stepper:
         fell = state.damage > start.damage and predictor.heading * (state.force - start.force) < 0
         # The work done in a step is in doubt by half the change in force times its length.
         doubt = abs((state.force - start.force) * (state.displacement - start.origin(state.control.phase)[1])) / 2
-        return released if fell and released > max(doubt, 1e-3 * spent) else 0.0
+        return released if fell and released > max(doubt, LEAST_SNAP * spent) else 0.0
 
     def _onset(self, predictor: Predictor, control: Control) -> float | None:
         """If damage is at rest and this step would start it: the displacement just before it does."""
@@ -148,8 +173,8 @@ class Stepper:
 
         def overstressed(displacement: float) -> bool:
             guess = predictor.predict(system, replace(control, target=displacement))
-            force = system.trial(guess.z, guess.load).residual[:, -1]
-            return system.domain.any((force < -1e-7 * system.cost) & (guess.z[:, -1] == 0))
+            force = system.trial(guess.z, guess.load).residual[:, system.d]
+            return system.domain.any((force < -OVERSTRESSED * system.cost) & (guess.z[:, system.d] == 0))
 
         if not overstressed(control.target) or overstressed(here):
             return None
@@ -166,10 +191,10 @@ class Stepper:
         if phase != self.system.loads.main:
             return f"no step from {here:.2%} of stage {phase} converged ({cause}). The body may not carry these loads."
         message = f"no step from a displacement of {here:.6g} m converged, however short ({cause})."
-        if abs(predictor.state.force - predictor.origin) < 0.5 * predictor.force_range:
+        if abs(predictor.state.force - predictor.origin) < COLLAPSED * predictor.force_range:
             message += (
                 " The force has fallen far: the body may have collapsed under its other loads, such as its weight."
             )
-        elif predictor.state.typical_m > 1e4:
+        elif predictor.state.typical_m > HARDLY_SOFTENS:
             message += " The material hardly softens, which makes steps hard: check fracture_energy and its unit."
         return message

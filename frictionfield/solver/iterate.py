@@ -15,6 +15,26 @@ from frictionfield.solver.linear import EXACT, LinearSolver
 LOG = logging.getLogger("frictionfield")
 NEWTON, ROUGH = 1e-3, 3e-2
 """The relative residuals allowed in a Newton direction, and in an estimate."""
+SLIGHT_CONVEXITY, FIRM_CONVEXITY = 0.02, 0.25
+"""Shares of the softening that the Jacobian leaves out: while a band grows as foreseen, and after a setback."""
+SETBACK = 3.0
+"""An iterate whose force error is this many times the best one's error is abandoned for that one."""
+LOST = ((8, 1e3), (20, 1e2))
+"""(iterations, force error): past both, no attempt has been seen to recover."""
+SETTLED = 0.1
+"""Below this force error, the force says where the step will end."""
+SEARCHES = 10
+"""The residuals that a line search may spend."""
+OVERSHOOT, FLAT = 0.9, 0.8
+"""Shares of the first slope: the uphill that a whole step may end on, and what a shortened one must come within."""
+BRACKET = 0.2
+"""A line search keeps this share of its interval on either side, since the slope is far from linear."""
+GROWTH_WITH_ENERGY, GROWTH_WITHOUT = 30.0, 1.5
+"""How far a step may raise the force error: freely while the energy falls, and little if there is none to check."""
+HARMLESS_WITH_ENERGY, HARMLESS_WITHOUT = 1.0, 0.03
+"""Force errors that any step may reach, so that an iterate can leave a state that is nearly balanced."""
+CYCLING = 15
+"""After this many iterations with no energy to check, the force error may not grow at all."""
 
 
 class StepFailed(Exception):
@@ -65,8 +85,8 @@ class Iterate:
         self._sum, self.tolerance = system.domain.sum, tolerance
         system.begin(start, control)
         self.lower, self.upper = np.full_like(guess.z, PETSc.NINFINITY), np.full_like(guess.z, PETSc.INFINITY)
-        self.lower[:, -1], self.upper[:, -1] = start.z[:, -1], 1
-        self.convexity = 0.02 if guess.growing else 1.0
+        self.lower[:, system.d], self.upper[:, system.d] = start.z[:, system.d], 1
+        self.convexity = SLIGHT_CONVEXITY if guess.growing else 1.0
         self.accuracy = min(NEWTON, 1e3 * tolerance)
         """Of the Newton directions. Rough ones would leave noise of the tolerance's size in a differentiated run."""
         self._best: tuple[float, Trial] | None = None
@@ -76,18 +96,20 @@ class Iterate:
 
     def move_to(self, z: Array, load: float) -> None:
         self.trial: Trial = self.system.trial(np.clip(z, self.lower, self.upper), load)
-        size, cost = np.abs(self.trial.residual) * self.free(self.trial.residual), self.system.cost
-        self.force_error = self._sum(size[:, :-1]) / max(self.system.force_scale, abs(self.trial.force))
+        self.movable = self.free(self.trial.residual)
+        """The unknowns that are free at this trial."""
+        size, cost = np.abs(self.trial.residual) * self.movable, self.system.cost
+        self.force_error = self._sum(size[:, self.system.u]) / max(self.system.force_scale, abs(self.trial.force))
         """The sum of the unbalanced forces, over the load."""
-        involved = (self.trial.z[:, -1] > 0) | (size[:, -1] > 0)
-        self.damage_error = self._sum(size[:, -1]) / (self._sum(cost[involved]) + 1e-300)
+        involved = (self.trial.z[:, self.system.d] > 0) | (size[:, self.system.d] > 0)
+        self.damage_error = self._sum(size[:, self.system.d]) / (self._sum(cost[involved]) + 1e-300)
         """The mean unbalanced force on d in the damaged zone, over its threshold."""
-        mismatch = np.abs(self.trial.residual[:, :-1][self.system.held[:, :-1]])
+        mismatch = np.abs(self.trial.residual[:, self.system.u][self.system.held[:, self.system.u]])
         self._meets_supports = self.system.domain.max(mismatch) <= 1e-10 * self.system.case.loading.step
 
     def retreat(self) -> None:
         """Go back to the best iterate so far, if this one is much worse."""
-        if self._best and self.force_error > 3 * self._best[0]:
+        if self._best and self.force_error > SETBACK * self._best[0]:
             self.move_to(self._best[1].z, self._best[1].load)
 
     def free(self, residual: Array) -> NDArray[np.bool_]:
@@ -97,7 +119,7 @@ class Iterate:
 
     def amount(self, z: Array) -> float:
         """The size of a change in d."""
-        return self._sum(np.abs(z[:, -1]) * self.system.cost) + 1e-300
+        return self._sum(np.abs(z[:, self.system.d]) * self.system.cost) + 1e-300
 
     @property
     def _gap(self) -> float:
@@ -122,11 +144,12 @@ class Iterate:
         )
         if not np.isfinite(self.force_error + self.damage_error):
             raise StepFailed("the residual is not finite")
-        lost = self.force_error > (100 if self.iterations > 20 else 1e3 if self.iterations > 8 else np.inf)
+        lost = any(self.iterations > count and self.force_error > error for count, error in LOST)
         if self.iterations >= self._budget or lost:
             errors = f"{self.force_error:.1e} in force and {self.damage_error:.1e} in damage"
             raise StepFailed(f"the residuals were still {errors} after {self.iterations} iterations")
-        if self.iterations >= 2 and self.force_error < 0.1 and abs(self.trial.force - self.guess.force) > self._window:
+        settled = self.iterations >= 2 and self.force_error < SETTLED
+        if settled and abs(self.trial.force - self.guess.force) > self._window:
             raise TooFar("the force changed too fast")
         self.iterations += 1
         error = self.force_error + self.damage_error
@@ -138,7 +161,7 @@ class Iterate:
         # While the load is still changing there is no energy to descend.
         searching = self.system.control_gradient() is None and self._meets_supports
         # An exact elastic step predicts those that follow it, which then need no solve.
-        accuracy = self.accuracy if self._meets_supports and self.system.domain.any(free[:, -1]) else EXACT
+        accuracy = self.accuracy if self._meets_supports and self.system.domain.any(free[:, self.system.d]) else EXACT
         while True:
             matrix = self.system.jacobian(self.convexity, self._last)
             if diagonal is not None:
@@ -152,7 +175,7 @@ class Iterate:
             slope = self._sum(residual * step * free) if searching else 0.0
             if slope <= 0 or self.convexity == 1:
                 return Direction(step, load, slope)
-            self.convexity = min(1.0, max(4 * self.convexity, 0.25))
+            self.convexity = min(1.0, max(4 * self.convexity, FIRM_CONVEXITY))
 
     def cheap_direction(self, free: NDArray[np.bool_]) -> Direction | None:
         """A direction from the last iteration's factors, with a Jacobi step for the few nodes that they lack."""
@@ -180,9 +203,11 @@ class Iterate:
     def _leeway(self) -> tuple[float, float]:
         """The error in force that a line search may reach, and the share at which it stops cutting for that."""
         if self.system.control_gradient() is None:
-            return max(30 * self.force_error, 1.0), 1e-3
+            return max(GROWTH_WITH_ENERGY * self.force_error, HARMLESS_WITH_ENERGY), 1e-3
         # The load is an unknown, so there is no energy. Only the residual can hold a direction back or end a cycle.
-        return (max(1.5 * self.force_error, 0.03) if self.iterations < 15 else self.force_error), 0.1
+        if self.iterations >= CYCLING:
+            return self.force_error, 0.1
+        return max(GROWTH_WITHOUT * self.force_error, HARMLESS_WITHOUT), 0.1
 
     def search(
         self, direction: Direction, residual: Array, floor: Array, diagonal: Array | float = 0.0
@@ -196,7 +221,7 @@ class Iterate:
         offset, moving = residual - start.residual, direction.z * self.linear.free
         share, below, above = 1.0, (0.0, direction.slope), None
         worst, least = self._leeway()
-        for _ in range(10):
+        for _ in range(SEARCHES):
             wanted = start.z + share * direction.z
             self.move_to(np.maximum(wanted, floor), start.load + share * direction.load)
             force = self.trial.residual + offset + share * diagonal * direction.z
@@ -206,10 +231,11 @@ class Iterate:
                 if not self._meets_supports or share < least:
                     break
                 share, above = share / 3, None
-            elif above is None and left > -0.9 or abs(left) < 0.8:
+            elif above is None and left > -OVERSHOOT or abs(left) < FLAT:
                 break
             else:
                 below, above = ((share, slope), above) if slope < 0 else (below, (share, slope))
                 assert above is not None
-                share = below[0] + (above[0] - below[0]) * float(np.clip(below[1] / (below[1] - above[1]), 0.2, 0.8))
+                root = float(np.clip(below[1] / (below[1] - above[1]), BRACKET, 1 - BRACKET))
+                share = below[0] + (above[0] - below[0]) * root
         return share, left

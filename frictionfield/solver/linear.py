@@ -11,6 +11,10 @@ from frictionfield.solver import presets
 from frictionfield.solver.reduced import Reduced
 
 EXACT = 1e-12
+PADDING, RINGS = 1.05, 40
+"""The factored set grows by rings of nodes, to this many times the free one, so that one analysis serves several."""
+LOOSEST = 1.15
+"""A factored set that is this many times the free one costs more than a new analysis."""
 
 
 class LinearSolveFailed(Exception):
@@ -21,7 +25,7 @@ class LinearSolver:
     """Solves J x = b on the free unknowns, with the others prescribed."""
 
     def __init__(self, system: System) -> None:
-        self._domain, options = system.domain, system.case.solver
+        self._domain, self._d, options = system.domain, system.d, system.case.solver
         self._overrides = {key: value for key, value in options.petsc.items() if not key.startswith("snes_")}
         self._methods = presets.methods(options.linear, self._domain, bool(self._overrides))
         self._next_method()
@@ -43,22 +47,22 @@ class LinearSolver:
         assert self._reduced is not None
         self._reduced.fill(matrix, free)
         if self.method == "multigrid":
-            self._reduced.matrix.setNearNullSpace(presets.soft_modes(self._domain, self._reduced.scale))
+            self._reduced.matrix.setNearNullSpace(presets.soft_modes(self._domain, free.shape[1], self._reduced.scale))
         with self._options.inserted_options():
             self._ksp.setUp()
         self.factorisations += 1
 
     def _covers(self, kept: NDArray[np.bool_]) -> bool:
-        close = self.method == "multigrid" or self._domain.sum(kept) <= 1.15 * self._domain.sum(self.free)
+        close = self.method == "multigrid" or self._domain.sum(kept) <= LOOSEST * self._domain.sum(self.free)
         return close and not self._domain.any(self.free & ~kept)
 
     def _padded(self, free: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """With d at the nodes around, which a growing band will soon need: until that adds a twentieth."""
+        """With d at the nodes around, which a growing band will soon need."""
         padded, reached, total = free.copy(), np.zeros(free.shape), self._domain.sum
-        for _ in range(40):
-            reached[:, -1] = padded[:, -1]
-            padded[:, -1] |= self.multiply(reached)[:, -1] != 0
-            if not total(reached) or total(padded) > 1.05 * total(free):
+        for _ in range(RINGS):
+            reached[:, self._d] = padded[:, self._d]
+            padded[:, self._d] |= self.multiply(reached)[:, self._d] != 0
+            if not total(reached) or total(padded) > PADDING * total(free):
                 break
         return padded
 

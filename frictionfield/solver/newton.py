@@ -11,7 +11,7 @@ from firedrake.petsc import PETSc
 from frictionfield.discrete.state import Control, State
 from frictionfield.discrete.system import System
 from frictionfield.solver import interior
-from frictionfield.solver.iterate import LOG, Direction, Guess, Iterate, StepFailed
+from frictionfield.solver.iterate import FIRM_CONVEXITY, LOG, Direction, Guess, Iterate, StepFailed
 from frictionfield.solver.linear import EXACT, LinearSolveFailed, LinearSolver
 
 _SNES = {
@@ -23,6 +23,21 @@ _SNES = {
     "ksp_type": "preonly",
 }
 _REASON = PETSc.SNES.ConvergedReason
+
+FALLING, NEARLY = 0.2, 30.0
+"""An error this share of the last, and within this many tolerances, can be finished with the last factors."""
+CLIPPED = 0.2
+"""If the bounds undo this share of a change in d, the direction was found on the wrong set."""
+FAR = 10.0
+"""A damage error of this many tolerances needs the damaged zone to move, which an active set does slowly."""
+STILL_STEEP = 0.9
+"""A whole step that leaves less than this share of the slope shows that the Jacobian can be more nearly exact."""
+PATIENCE, MORE_PATIENCE = 3, 5
+"""Iterations before the active set's progress is judged, and more after each interior-point pass."""
+MILD_BARRIER, BARRIER_PER_ERROR = 0.03, 30.0
+"""A barrier starts in proportion to the damage error. One that is more than mild would wash out a band in place."""
+BARRIER_DEPTH, DEEPER = 1e-3, 0.01
+"""The level at which a first pass hands over to the active set, and the factor on it for each further pass."""
 
 
 class ActiveSet:
@@ -91,36 +106,50 @@ class ActiveSet:
         inactive = np.zeros(z.shape, dtype=bool)
         inactive.flat[self._snes.getVIInactiveSet().indices - self._x.getOwnershipRange()[0]] = True
         free = inactive & ~self._system.held
-        # While the errors fall fast and are nearly small enough, the last factors will do.
         error = max(iterate.force_error, iterate.damage_error)
-        falling = error < 0.2 * self._last_error and error < 30 * iterate.tolerance
+        finishing = error < FALLING * self._last_error and error < NEARLY * iterate.tolerance
         self._last_error = error
-        if falling and (direction := iterate.cheap_direction(free)):
+        if finishing and (direction := iterate.cheap_direction(free)):
             self._direction = direction
             y.setArray(-direction.z[inactive])
             return
         self._direction = iterate.direction(iterate.trial.residual, free)
         wanted = z + self._direction.z
         allowed = np.clip(wanted, iterate.lower, iterate.upper)
-        clipped = iterate.amount(allowed - wanted) / iterate.amount(allowed - z) > 0.2
+        clipped = iterate.amount(allowed - wanted) / iterate.amount(allowed - z) > CLIPPED
         if clipped and iterate.damage_error <= iterate.tolerance:
             # Only the forces are still out, and they would stay so while the bounds undo part of each step.
             self._direction = iterate.direction(iterate.trial.residual, free & (allowed == wanted))
         y.setArray(-self._direction.z[inactive])
 
         self._errors.append((iterate.force_error, iterate.damage_error))
-        forces, damages = zip(*self._errors, strict=True)
-        overdue = len(forces) - self._patience
-        stalled = overdue > 0 and iterate.damage_error > max(damages[-2] / 2, iterate.force_error)
-        chattering = overdue > 1 and iterate.force_error > max(min(forces[1:-2]) / 2, iterate.tolerance, damages[-1])
-        obstructed = clipped and (iterate.damage_error > 10 * iterate.tolerance or len(forces) > 2)
-        self._troubled = chattering or iterate.damage_error > iterate.tolerance and (stalled or obstructed)
+        self._troubled = (
+            self._chatters()
+            or iterate.damage_error > iterate.tolerance
+            and (self._stalls() or clipped and self._is_obstructed())
+        )
+
+    def _chatters(self) -> bool:
+        """The forces are the larger error, and have not halved since the early iterations."""
+        forces = [force for force, _ in self._errors]
+        if len(forces) <= self._patience + 1:
+            return False
+        return forces[-1] > max(min(forces[1:-2]) / 2, self._iterate.tolerance, self._iterate.damage_error)
+
+    def _stalls(self) -> bool:
+        """The damage is the larger error, and did not halve in the last iteration."""
+        force, damage = self._errors[-1]
+        return len(self._errors) > self._patience and damage > max(self._errors[-2][1] / 2, force)
+
+    def _is_obstructed(self) -> bool:
+        """The bounds are in the way of more than a last small correction."""
+        return self._iterate.damage_error > FAR * self._iterate.tolerance or len(self._errors) > 2
 
     def _search(self, y: PETSc.Vec) -> None:
         iterate, start = self._iterate, self._iterate.trial
         share, left = iterate.search(self._direction, start.residual, iterate.lower)
         y.setArray(start.z - iterate.trial.z)
-        if share == 1 and left < 0.9:
+        if share == 1 and left < STILL_STEEP:
             iterate.convexity /= 4
 
 
@@ -158,22 +187,27 @@ class Newton:
         return self.system.commit(iterate.trial)
 
     def _converge(self, iterate: Iterate) -> None:
-        seed = interior.nucleation_seed(iterate)
+        seed, d = interior.nucleation_seed(iterate), self.system.d
         if seed is not None or iterate.guess.seeds:
-            iterate.accuracy = EXACT  # A first band can shift almost freely, so errors in the directions would move it.
+            # A first band can shift almost freely, so errors in the directions would move it.
+            iterate.accuracy = EXACT
         if seed is not None:
             iterate.convexity = 1.0
-            hint = iterate.direction(iterate.trial.residual, iterate.free(iterate.trial.residual)).z
-            interior.approach(iterate, hint, 1.0, 1e-3, seed)
+            hint = iterate.direction(iterate.trial.residual, iterate.movable).z
+            interior.approach(iterate, hint, 1.0, BARRIER_DEPTH, seed)
         elif iterate.guess.seeds:
-            seed = iterate.trial.z[:, -1] / self.system.domain.max(iterate.trial.z[:, -1])
-        rounds = 0
-        while not iterate.converged and (direction := self._active_set.solve(iterate, patience=3 + 5 * rounds)):
-            iterate.convexity = max(iterate.convexity, 0.25)
+            seed = iterate.trial.z[:, d] / self.system.domain.max(iterate.trial.z[:, d])
+        passes = 0
+        while not iterate.converged and (
+            direction := self._active_set.solve(iterate, PATIENCE + MORE_PATIENCE * passes)
+        ):
+            iterate.convexity = max(iterate.convexity, FIRM_CONVEXITY)
             iterate.retreat()
-            # A strong barrier would wash out a band that an earlier pass has found.
-            error = iterate.damage_error
-            first = max(error, 1e-3) if iterate.guess.close else max(30 * error, 0.03)
-            first = 0.03 if rounds or seed is not None else min(first, 1.0)
-            interior.approach(iterate, direction.z, first, max(1e-3 * 0.01**rounds, 1e-12), seed)
-            rounds += 1
+            level = MILD_BARRIER if passes or seed is not None else _first_barrier(iterate)
+            interior.approach(iterate, direction.z, level, max(BARRIER_DEPTH * DEEPER**passes, EXACT), seed)
+            passes += 1
+
+
+def _first_barrier(iterate: Iterate) -> float:
+    error = iterate.damage_error
+    return min(max(error, BARRIER_DEPTH) if iterate.guess.close else max(BARRIER_PER_ERROR * error, MILD_BARRIER), 1.0)

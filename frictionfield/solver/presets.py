@@ -35,6 +35,8 @@ _MULTIGRID = {
 }
 LARGE = 50_000
 """From this many nodes on, 3D factors are too dear, and a 2D matrix is too ill-conditioned for single precision."""
+WORTH_DISSECTING = {2: 20_000, 3: 3_000}
+"""By dimension, the nodes from which a nested dissection of each free set pays for itself."""
 
 
 def methods(choice: str, domain: Domain, overridden: bool) -> list[str]:
@@ -55,8 +57,7 @@ def _dissects(domain: Domain) -> bool:
 def options(method: str, domain: Domain) -> dict[str, Any]:
     if method == "multigrid":
         return _MULTIGRID
-    # Left to MUMPS, each new free set is ordered anew. A nested dissection is then worth finding on a large mesh only.
-    large = len(domain.grid.points) >= (20_000 if domain.dimension == 2 else 3_000)
+    large = len(domain.grid.points) >= WORTH_DISSECTING[domain.dimension]
     ordering = {"pc_factor_mat_ordering_type": "natural"} if _dissects(domain) else {}
     return (
         _DIRECT
@@ -75,12 +76,14 @@ def node_order(method: str, domain: Domain) -> Indices:
     return np.array(graph.getOrdering("metisnd")[0].indices, dtype=np.int64)
 
 
-def soft_modes(domain: Domain, scale: PETSc.Vec) -> PETSc.NullSpace:
-    """For multigrid: rigid motions and a uniform d, in unknowns that are divided by `scale`, or fixed where it is 0."""
-    x, size = domain.grid.points[domain.node_ids] - domain.grid.points.mean(axis=0), domain.dimension + 1
+def soft_modes(domain: Domain, size: int, scale: PETSc.Vec) -> PETSc.NullSpace:
+    """For multigrid: rigid motions and uniform fields, in `size` unknowns a node, divided by `scale` or fixed."""
+    x = domain.grid.points[domain.node_ids] - domain.grid.points.mean(axis=0)
     axes = np.eye(size)
     modes: list[Array] = [np.tile(axis, (len(x), 1)) for axis in axes]
-    modes += [np.outer(x[:, i], axes[j]) - np.outer(x[:, j], axes[i]) for i, j in combinations(range(size - 1), 2)]
+    modes += [
+        np.outer(x[:, i], axes[j]) - np.outer(x[:, j], axes[i]) for i, j in combinations(range(domain.dimension), 2)
+    ]
     vectors: list[PETSc.Vec] = []
     for mode in modes:
         vector = scale.duplicate()

@@ -1,0 +1,240 @@
+"""Fei and Choo's law: an intact solid and a frictional interface in parallel, in the proportions g and 1 - g."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from ufl import And, Form, cell_avg, conditional, dot, grad, inner, max_value, min_value, outer, sqrt, sym
+from ufl.core.expr import Expr
+
+from frictionfield.case.material import STRENGTH_KEYS
+from frictionfield.case.schema import Case
+from frictionfield.mesh.grid import Grid
+from frictionfield.model import crack, plane
+from frictionfield.model.degradation import Degraded, degrade, least_m, rational
+from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR, Array, Dissipation, Law, Named, Setting
+from frictionfield.model.material import Material
+from frictionfield.model.strength import compression, mohr_coulomb, threshold
+from frictionfield.problem.cracks import initial_cracks
+
+FREEZING_LOSS = 0.2
+"""A point's plane and H_t freeze as 1 - g rises to this. A sudden freeze would make results jump with parameters."""
+ROUNDING = 0.01
+"""The corners between stick, slip and opening are rounded over this share of Δτ, in damaged points."""
+REACH = 3.0
+"""The nearby pressure is a mean over this many L: more than the wavelength of any ripple that fits in a band."""
+HOURGLASS_SHARE = 0.1
+"""The hourglass stiffness of a damaged cell is this much of g G, so that a band can slip through it at any angle."""
+INTACT, STICK, SLIP, OPEN = range(4)
+
+
+@dataclass(frozen=True)
+class Response:
+    """A point's answer to a strain and a damage, given its history."""
+
+    stress: Expr
+    couple: Expr
+    """An unsymmetric addition to the stress, which keeps a soft band stable. It is 0 where the pressure is steady."""
+    release: Expr
+    """Energy released per unit of damage: -g'(d) H."""
+    concavity: Expr
+    """What the energy's second derivative in d lacks for it to be convex in the strain and d together."""
+    g: Expr
+    m: Expr
+    slip: Expr
+    """The interface's slip strain."""
+    mean_slip: Expr
+    """That of the interface and the intact solid together."""
+    normal: Expr
+    growing: Expr
+    """1 where slip is clearly growing past what is remembered, and otherwise 0."""
+    contact_state: Expr
+    friction: Expr
+    """The shear traction on the interface."""
+    friction_limit: Expr
+    secant: Expr
+    """The shear stiffness that slip has taken away, but that would return the interface to sticking."""
+    onset_pressure: Expr
+    stored_energy: Expr
+
+
+def _rounded(x: Expr, width: Expr) -> Expr:
+    """|x|, with its corner rounded."""
+    return sqrt(x**2 + width**2 + 1e-60)
+
+
+def _held(size: Expr, limit: Expr, width: Expr) -> Expr:
+    """The share of a shear traction that friction holds: min(1, limit / size), with its corner rounded."""
+    return 2 * limit / (_rounded(size + limit, width) + _rounded(size - limit, width))
+
+
+class FeiChoo(Law):
+    history = dict(
+        normal=VECTOR,  # of the slip plane
+        pressure=SCALAR,  # on that plane when damage began; it sets H_t
+        frozen=SCALAR,  # 0 while the plane and the pressure follow the stress, 1 once they have stopped
+        slip=VECTOR,
+        memory=VECTOR,  # the slip strain about which the interface sticks
+        nearby_pressure=SCALAR,  # over the next: the mean pressure on the damaged planes around this point
+        nearby_weight=SCALAR,
+    )
+    parameters = dict.fromkeys((*STRENGTH_KEYS, "fixed_plane"), SCALAR)
+    carried = dict(stress=SYMMETRIC, slip=VECTOR, growing=SCALAR, g=SCALAR, onset_pressure=SCALAR)
+    reported = dict(mean_slip=VECTOR, normal=VECTOR, friction=VECTOR) | dict.fromkeys(
+        ("m", "contact_state", "friction_limit", "stored_energy"), SCALAR
+    )
+    outputs = dict(
+        stress="stress", slip="mean_slip", slip_normal="normal", degradation="g", contact_state="contact_state"
+    )
+    lagged = ("nearby_pressure", "nearby_weight")
+    planes = "normal"
+
+    def __init__(self, case: Case, setting: Setting) -> None:
+        super().__init__(case, setting)
+        field, constant = case.phase_field, setting.constant
+        exponents = (1, 0) if field.degradation == "quasi-linear" else (2, field.p)
+        self._strength = setting.given.get("strength", mohr_coulomb)
+        self._degradation = setting.given.get("degradation") or rational(*map(constant, exponents))
+        self.least_m, self.reach, self.kept = least_m(self._degradation), REACH * field.length, case.dimension + 1
+        self._alignment = constant(field.alignment)
+        self._sense = constant(1.0 if case.slip.sense == "dextral" else -1.0)
+        if case.dimension == 3:
+            upright = np.argmax(np.abs(case.loading.direction)) == 2
+            axis = np.array(case.slip.axis or ((0, 1, 0) if upright else (0, 0, 1)))
+            self._axis = constant(axis / np.linalg.norm(axis))
+
+    def start(self, grid: Grid) -> tuple[Array, dict[str, Any]]:
+        damage, normals = initial_cracks(self.case, grid)
+        cracked, given = normals.any(axis=1), self.case.slip.normal
+        normals[~cracked] = given or np.eye(grid.dimension)[1]
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        return damage, dict(normal=normals, fixed_plane=cracked | (given is not None))
+
+    def _m(self, pressure: Expr, material: Material) -> Expr:
+        """The slope of g that starts damage at the peak strength."""
+        return 3 * material.fracture_energy / (8 * self.length * threshold(pressure, material, self._strength))
+
+    def _degraded(self, d: Expr, pressure: Expr, material: Material) -> Degraded:
+        # Where nothing breaks m is 0, and a neighbour's damage must not make g = 0 / 0.
+        breaks = conditional(material.fracture_energy > 0, 1, 0)
+        return degrade(self._degradation, breaks * d, self._m(pressure, material))
+
+    def _friction_limit(self, pressure: Expr, width: Expr, material: Material) -> Expr:
+        """Rounding never adds friction, or damaged points would be the stronger ones and damage would spread."""
+        rounded = max_value(pressure, 0) ** 2 / _rounded(pressure, width)
+        return self._strength(compression(rounded, material), material)[1]
+
+    def _memory(self, at: Named) -> Expr:
+        """When the loading turns, the slip so far becomes permanent."""
+        return self.setting.turning * at.slip + (1 - self.setting.turning) * at.memory
+
+    def respond(self, z: Named, at: Named) -> Response:
+        """One continuous law for the intact, stick, slip and open states."""
+        material, strain, n = Material.at(at), sym(grad(z.displacement)), at.normal
+        shear_modulus = material.shear_modulus
+        bulk = at.initial_stress + material.elastic_stress(strain)
+        pressure = -dot(n, bulk * n)
+        shear = bulk * n + pressure * n
+
+        # Slip leaves the pressure alone, but opening inflates the bulk tension, so tension comes from the last step.
+        following = max_value(pressure, 0) + min_value(at.pressure, 0)
+        onset_pressure = at.frozen * at.pressure + (1 - at.frozen) * following
+        degraded = self._degraded(z.damage, onset_pressure, material)
+        g = degraded.g
+
+        # The interface carries no tension, and its shear traction returns to the friction limit.
+        peak, residual = self._strength(compression(at.pressure, material), material)
+        width = at.frozen * ROUNDING * (peak - residual)
+        opening = (_rounded(pressure, width) - pressure) / 2 / material.constrained_modulus
+        limit = self._friction_limit(pressure, width, material)
+        memory = self._memory(at) - dot(self._memory(at), n) * n
+        trial = shear - shear_modulus * memory
+        size = sqrt(dot(trial, trial) + 1e-60)
+        held = _held(size, limit, width)
+        slip = memory + (1 - held) * trial / shear_modulus
+
+        relief = shear_modulus * (outer(slip, n) + outer(n, slip)) + opening * material.elastic_stress(outer(n, n))
+        driving = (shear_modulus * dot(slip, slip) + material.constrained_modulus * opening**2) / 2
+
+        # Friction acts on the plane. The equal shear on cuts across the plane would make ripples in the pressure grow
+        # wherever g is below about tan²φ_r / 4, so that shear follows the nearby pressure instead.
+        nearby = (at.nearby_pressure + 1e-12 * pressure) / (at.nearby_weight + 1e-12)
+        steady = _held(size, self._friction_limit(nearby, width, material), width)
+        broken = conditional(pressure < -width, OPEN, conditional(held * size >= 0.99 * limit, SLIP, STICK))
+        return Response(
+            stress=bulk - (1 - g) * relief,
+            couple=(1 - g) * (steady - held) * outer(n, trial),
+            release=-degraded.slope * driving,
+            concavity=max_value(2 * degraded.slope**2 / g - degraded.curvature, 0) * driving,
+            g=g,
+            m=self._m(onset_pressure, material),
+            slip=slip,
+            mean_slip=(1 - g) * slip,
+            normal=n,
+            growing=conditional(And(size > limit + 3 * width, dot(slip, trial) > 0), 1, 0),
+            contact_state=conditional(z.damage > 0, broken, INTACT),
+            friction=held * trial,
+            friction_limit=limit,
+            secant=conditional(size > limit, held, 0) * (1 - g) * shear_modulus,
+            onset_pressure=onset_pressure,
+            stored_energy=inner(at.initial_stress + bulk, strain) / 2 - (1 - g) * (driving + dot(held * trial, slip)),
+        )
+
+    def work(self, response: Response, test: Named) -> Expr:
+        return inner(response.stress + response.couple, grad(test.displacement)) - response.release * test.damage
+
+    def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
+        # The local term shares its points with the energy release, or a distorted cell would break early.
+        density = crack.local_density(z.damage, self.length)
+        density += crack.misalignment_density(z.damage, at.normal, self.length, self._alignment)
+        gradient = cell.fracture_energy * crack.gradient_density(z.damage, self.length)
+        return at.fracture_energy * density * self.setting.points + gradient * self.setting.exact
+
+    def hourglass(self, z: Named, cell: Named) -> Expr:
+        material, gradient = Material.at(cell), grad(z.displacement)
+        g = self._degraded(cell_avg(z.damage), cell.pressure, material).g
+        share = g * (HOURGLASS_SHARE + (1 - HOURGLASS_SHARE) * g)
+        if self.case.dimension == 2:
+            return share * material.shear_modulus * gradient
+        # One point does not integrate even a uniform stress on a distorted hexahedron.
+        return share * material.elastic_stress(sym(gradient)) + cell.initial_stress
+
+    def damage_cost(self, at: Named) -> Expr:
+        return at.fracture_energy * crack.local_density(1, self.length)
+
+    def update(self, at: Named, seen: Named) -> Mapping[str, Expr]:
+        axis = None
+        if self.case.dimension == 3:
+            axis = plane.intermediate_axis(seen.stress, self._axis, at.normal, self.setting.breaking)
+        favoured = plane.slip_normal(seen.stress, at.residual_friction_angle, self._sense, axis)
+        frozen = max_value(at.frozen, min_value((1 - seen.g) / FREEZING_LOSS, 1))
+        kept, side = max_value(frozen, at.fixed_plane), conditional(dot(favoured, at.normal) < 0, -1, 1)
+        normal = plane.unit(kept * at.normal + (1 - kept) * side * favoured)
+        weight, pressure = 1 - seen.g + 1e-3, -dot(normal, seen.stress * normal)
+        return dict(
+            normal=normal,
+            pressure=frozen * seen.onset_pressure + (1 - frozen) * pressure,
+            frozen=frozen,
+            nearby_pressure=weight * pressure,
+            nearby_weight=weight,
+            slip=conditional(seen.g < 1 - 1e-12, 1, 0) * seen.slip,
+            # While slip grows, a band's flanks must be free to hand theirs to its core, so they remember none of it.
+            memory=conditional(seen.growing > 0.5, 0, 1) * self._memory(at),
+        )
+
+    def dissipation(self, seen: Any, before: Array) -> Dissipation:
+        slip, limit = seen["mean_slip"], seen["friction_limit"]
+        share = np.where(limit > 0, (limit + before[:, -1]) / 2 / (limit + 1e-300), 0)
+        friction = share * (seen["friction"] * (slip - before[:, :-1])).sum(axis=1)
+        return Dissipation(np.column_stack([slip, limit]), friction)
+
+    def damping(self, response: Response, last: Named, at: Named, trial: Named, test: Named) -> Expr:
+        """Where friction has flipped since the last iterate, the next one should land between."""
+        n = at.normal
+        a, b = (2 * sym(grad(z.displacement)) * n for z in (trial, test))
+        flipped = conditional(dot(self.respond(last, at).friction, response.friction) < 0, 2, 0)
+        return flipped * response.secant * (dot(a, b) - dot(a, n) * dot(b, n))
+
+
+LAW = FeiChoo
