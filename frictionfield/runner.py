@@ -108,7 +108,9 @@ class _Job:
         from frictionfield.simulation import Simulation, engine_of
 
         self._notes = {"custom": simulation is not None, "frictionfield": __version__, "resumes": []}
-        grid = on_first(self.comm, lambda: kept_mesh(self.folder)) if checkpoint else None
+        grid = None
+        if checkpoint:
+            self.case, grid = checkpoint.as_begun(self.case), on_first(self.comm, lambda: kept_mesh(self.folder))
         simulation = simulation or Simulation(self.case, mesh=grid, comm=self.comm)
         engine = engine_of(simulation)
         self.reporter.warn(engine.mesh_warnings)

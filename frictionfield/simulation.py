@@ -13,6 +13,7 @@ from pyadjoint import stop_annotating
 
 from frictionfield.case.schema import Case
 from frictionfield.discrete import fields
+from frictionfield.discrete.foreign import case_on
 from frictionfield.engine import Engine
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid
@@ -37,13 +38,15 @@ class Simulation:
     `strength(pressure, material)` returns the peak and residual shear strengths, and `degradation(d, m)` returns g;
     both are written in UFL. If annotation is on when the first step is taken, the run goes on pyadjoint's tape, and
     its states are kept in `tape_directory` if one is given. All methods are collective.
+
+    A Firedrake `mesh` replaces the case's geometry or mesh file, and its markers are the names of its groups.
     """
 
     def __init__(
         self,
         case: Case,
         *,
-        mesh: Grid | None = None,
+        mesh: fd.MeshGeometry | Grid | None = None,
         strength: Strength = mohr_coulomb,
         degradation: Degradation | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
@@ -51,6 +54,8 @@ class Simulation:
     ) -> None:
         given: dict[str, Any] = {"strength": strength} if strength is not mohr_coulomb else {}
         given |= {"degradation": degradation} if degradation else {}
+        if mesh is not None and not isinstance(mesh, Grid):
+            case, mesh = case_on(case, mesh), None
         self._engine = Engine(case, given, comm, tape_directory, mesh)
         self.case = case
         self.mesh = self._engine.domain.mesh

@@ -1,7 +1,7 @@
 """The checks of `make verify`, at a coarse size and with the same limits."""
 
 import pytest
-from verification import biaxial, derivatives, shear, slope, soils, solids  # noqa: F401
+from verification import biaxial, derivatives, locking, shear, slope, soils, solids  # noqa: F401
 from verification.lines import CHECKS
 
 

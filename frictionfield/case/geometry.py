@@ -108,5 +108,7 @@ class Mesh(Table):
     mirror: Flag = False
     file: Path | None = None
     scale: Size = 1.0
+    split: Flag | None = None
+    """Unset, it is true for a new run, and as it was for one that resumes."""
     integration: Literal["reduced", "full"] = "reduced"
     max_cells: Annotated[Whole, Field(ge=1)] = 2_000_000

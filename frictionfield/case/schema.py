@@ -100,6 +100,7 @@ class Case(Table):
             ("growth", kind == "polygon", "a polygon"),
             ("mirror", kind == "polygon", "a polygon"),
             ("scale", mesh.file, "a mesh.file"),
+            ("split", mesh.file, "a mesh.file"),
         ):
             if not applies and getattr(mesh, key) != Mesh.model_fields[key].default:
                 raise ValueError(f"mesh.{key}: applies only to {where}")

@@ -16,7 +16,7 @@ from frictionfield.geometry.outline import Outline
 from frictionfield.geometry.sizes import Sizes
 from frictionfield.geometry.structured import Array
 from frictionfield.mesh.grid import Grid, Indices
-from frictionfield.mesh.splitting import split_polygons
+from frictionfield.mesh.splitting import Splitting
 
 FLATTEST = np.radians(20)
 """A quadrilateral that turns by less than this at a corner is better as two triangles."""
@@ -118,19 +118,16 @@ def _smooth(points: Array, cells: Indices, held: Indices) -> Array:
 
 def _fill(outline: Outline, sizes: Sizes, paired: bool) -> Grid:
     points, triangles, quadrilaterals = _coarse(outline, sizes, paired)
-    points, cells = split_polygons(points, _unpair_flat(points, triangles, quadrilaterals))
+    splitting = Splitting(points, _unpair_flat(points, triangles, quadrilaterals))
+    points, cells = splitting.points, splitting.cells
     shapes = [
         shapely.Polygon(outline.points[face[0]], [outline.points[loop] for loop in face[1:]]) for face in outline.faces
     ]
     whole = np.isclose(_areas(points, cells).sum(), shapely.area(shapes).sum(), rtol=1e-8, atol=0)
     if not whole or corner_sines(points, cells).min() < 1e-8 or not np.bincount(cells.ravel()).all():
         raise InputError("geometry: Gmsh could not mesh the polygon; look for lines that very nearly meet")
-    # A cell's first two points are an old point and the middle of the edge to the next; its last, of the edge before.
     borders = np.vstack([np.column_stack([loop, np.roll(loop, -1)]) for face in outline.faces for loop in face])
-    halves = np.unique(np.vstack([cells[:, [1, 0]], cells[:, [3, 0]]]) @ [len(points), 1])
-    middles, ends = halves[::2] // len(points), (halves % len(points)).reshape(-1, 2)
-    on = np.isin(ends @ [len(points), 1], np.sort(borders, axis=1) @ [len(points), 1])
-    return Grid(_smooth(points, cells, np.r_[np.arange(len(outline.points)), middles[on]]), cells)
+    return Grid(_smooth(points, cells, np.r_[np.arange(len(outline.points)), splitting.middles(borders)]), cells)
 
 
 def pave(outline: Outline, sizes: Sizes) -> Grid:

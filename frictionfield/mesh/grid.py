@@ -23,6 +23,8 @@ class Grid:
     """Groups of cells, by cell number."""
     boundaries: dict[str, Indices] = field(default_factory=dict)
     """Groups of facets, edges or points, each as rows of point numbers."""
+    warnings: tuple[str, ...] = ()
+    """What its user should know about how it was read."""
 
     @property
     def dimension(self) -> int:

@@ -6,15 +6,9 @@ import numpy as np
 
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid, Indices
-from frictionfield.mesh.topology import Array, facet_normals, local_facets, place, twin_facets
+from frictionfield.mesh.topology import CORNERS, Array, facet_normals, local_facets, place, twin_facets
 
-# By dimension and vertex count: corners, each followed by its neighbours in right-handed order; and the mirrored cell.
-_CORNERS = {
-    (2, 3): ["012"],
-    (2, 4): ["013", "120", "231", "302"],
-    (3, 4): ["0123"],
-    (3, 8): ["0134", "1205", "2316", "3027", "4750", "5461", "6572", "7643"],
-}
+# By dimension and vertex count.
 _MIRRORED = {(2, 3): [0, 2, 1], (2, 4): [0, 3, 2, 1], (3, 4): [0, 2, 1, 3], (3, 8): [0, 3, 2, 1, 4, 7, 6, 5]}
 
 
@@ -26,8 +20,8 @@ def _refuse(grid: Grid, cells: Indices, fault: str) -> None:
 
 def corner_volumes(grid: Grid) -> Array:
     """The Jacobian at each corner, as a share of what square edges would give, indexed [corner, cell]."""
-    volumes = []
-    for corner, *others in ([int(digit) for digit in row] for row in _CORNERS[grid.dimension, grid.cells.shape[1]]):
+    volumes, corners = [], CORNERS[grid.dimension, grid.cells.shape[1]][: 1 if grid.simplicial else None]
+    for corner, *others in ([int(digit) for digit in row] for row in corners):
         edges = grid.points[grid.cells[:, others]] - grid.points[grid.cells[:, [corner]]]
         volumes.append(np.linalg.det(edges) / np.maximum(np.linalg.norm(edges, axis=2).prod(axis=1), 1e-300))
     return np.array(volumes)

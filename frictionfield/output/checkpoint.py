@@ -116,13 +116,28 @@ class Checkpoint:
     def notes(self) -> dict[str, Any]:
         return dict(self.content["notes"])
 
+    @property
+    def _case(self) -> dict[str, Any]:
+        """Before there was a `mesh.split`, no mesh file was split."""
+        case = dict(self.content["case"])
+        return case | {"mesh": {"split": False if case["mesh"].get("file") else None} | case["mesh"]}
+
+    def as_begun(self, case: Case) -> Case:
+        """`case`, with its mesh split as the run's was, unless it says otherwise."""
+        if case.mesh.split is not None or not case.mesh.file:
+            return case
+        return case.model_copy(update={"mesh": case.mesh.model_copy(update={"split": self._case["mesh"]["split"]})})
+
     def changes(self, case: Case) -> dict[str, tuple[Any, Any]]:
         """How `case` differs from the one that was run."""
         try:  # Validation gives the keys of later releases their defaults.
-            before = Case.model_validate(self.content["case"]).model_dump(mode="json")
+            before = Case.model_validate(self._case).model_dump(mode="json")
         except ValidationError:
             raise InputError(f"{self.path}: this release cannot read its case; upgrade frictionfield") from None
-        return differences(before, record(case))
+        after = record(self.as_begun(case))
+        for each in before, after:
+            each["mesh"]["split"] = each["mesh"]["split"] is not False
+        return differences(before, after)
 
     def check(self, case: Case, custom: bool) -> None:
         """Raises unless the run can go on as `case`."""
@@ -146,7 +161,9 @@ class Checkpoint:
         from frictionfield.path.snapshot import Snapshot
 
         if self.content["mesh"] != _mesh_checksum(engine):
-            raise InputError(f"{self.path}: mesh: the cells are not those that the run began with. {_AFRESH}")
+            unsplit = self._case["mesh"]["split"] is False and engine.case.mesh.split is None
+            remedy = "Make the Simulation with mesh.split = false" if unsplit else _AFRESH
+            raise InputError(f"{self.path}: mesh: the cells are not those that the run began with. {remedy}")
         before, now = self.content["parameters"], _own_parameters(engine)
         if self.notes["custom"]:
             self._refuse(differences({"parameters": before}, {"parameters": now}))

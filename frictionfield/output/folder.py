@@ -7,7 +7,6 @@ import json
 import math
 import os
 import re
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +16,7 @@ import tomli_w
 
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
+from frictionfield.mesh.files import READERS, whole_copy
 from frictionfield.problem.case_file import dump_case, load_case
 
 FORMAT_VERSION = 1
@@ -27,7 +27,7 @@ _NUMBERED = {
     "checkpoint": r"[0-9a-f]{8}-\d+\.npz",
     "fields": r"step-\d+(-\d+)?\.p?vtu",
     "figures": r"(curve|energy|setup|damage|displacement)\.(pdf|png|csv)|animation\.gif",
-    ".": r"mesh-[0-9a-f]{12}\.msh",
+    ".": r"mesh-[0-9a-f]{12}(" + "|".join(map(re.escape, READERS)) + ")",
 }
 _HEADER = "# The case as frictionfield ran it.\n"
 _CUSTOM = "# This file alone does not repeat the run: a Simulation was given, which may have its own laws or fields.\n"
@@ -64,12 +64,14 @@ def digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def _mesh_copy(path: Path) -> tuple[str, bytes]:
+    content, suffix = whole_copy(path)
+    return f"mesh-{hashlib.sha256(content).hexdigest()[:12]}{suffix}", content
+
+
 def mesh_name(case: Case) -> str | None:
     """The name of the copy of a user's mesh, which tells meshes apart by their content."""
-    try:
-        return f"mesh-{digest(case.mesh.file)[:12]}.msh" if case.mesh.file else None
-    except OSError as error:
-        raise InputError(f"mesh.file: {error.filename}: {error.strerror}") from None
+    return _mesh_copy(case.mesh.file)[0] if case.mesh.file else None
 
 
 def is_users(path: Path) -> bool:
@@ -81,9 +83,10 @@ def write_case(folder: Path, case: Case, custom: bool = False) -> None:
     if is_users(folder / CASE):
         return
     text = dump_case(case)
-    if case.mesh.file and (name := mesh_name(case)):
-        if not (folder / name).exists() or digest(folder / name) != digest(case.mesh.file):
-            shutil.copyfile(case.mesh.file, folder / name)
+    if case.mesh.file:
+        name, content = _mesh_copy(case.mesh.file)
+        if not (folder / name).exists() or (folder / name).read_bytes() != content:
+            write_atomically(folder / name, content)
         text = text.replace(tomli_w.dumps({"file": str(case.mesh.file.resolve())}), tomli_w.dumps({"file": name}))
     write_atomically(folder / CASE, _HEADER + _CUSTOM * custom + text)
 

@@ -87,7 +87,7 @@ def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, A
     if bands and system.domain.grid.simplicial:
         found.append(
             "triangles and tetrahedra lock when a band crosses them, because their strain is constant: the force after "
-            "the peak and the fracture energy come out too high. Use quadrilaterals or hexahedra"
+            "the peak and the fracture energy come out too high. Leave out mesh.split = false"
         )
     if path.state.least_m < system.law.least_m:
         bound = case.phase_field.length * path.state.least_m / system.law.least_m

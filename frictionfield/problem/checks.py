@@ -135,7 +135,7 @@ def check_grid(case: Case, grid: Grid) -> list[str]:
     """Raises InputError if the case cannot be solved on the grid, and otherwise returns warnings."""
     if case.dimension != grid.dimension:
         raise InputError(f"loading.direction: has {case.dimension} components, but the mesh is {grid.dimension}D")
-    warnings = list(_check_regions(case, grid))
+    warnings = [*grid.warnings, *_check_regions(case, grid)]
     breakable = _breakable(case, grid)
     warnings += _check_cracks(case, grid, breakable)
     _check_surfaces(case, grid)

@@ -6,7 +6,7 @@ from typing import Any
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.geometry import build_grid
-from frictionfield.mesh.gmsh_file import read_grid
+from frictionfield.mesh.files import read_grid
 from frictionfield.mesh.grid import Grid
 from frictionfield.problem.limits import check_size
 
@@ -14,7 +14,7 @@ from frictionfield.problem.limits import check_size
 def load_grid(case: Case) -> Grid:
     """The case's mesh. One past `mesh.max_cells` is refused before it is built."""
     if case.mesh.file:
-        return read_grid(case.mesh.file, case.mesh.scale, admit=partial(check_size, case))
+        return read_grid(case.mesh.file, case.mesh.scale, partial(check_size, case), split=case.mesh.split is not False)
     check_size(case)
     grid = build_grid(case)
     check_size(case, len(grid.cells))  # A polygon's count was an estimate.

@@ -1,14 +1,14 @@
 """Reading meshes that Gmsh wrote, and refusing broken ones."""
 
 import re
-from contextlib import contextmanager
 
 import gmsh
 import numpy as np
 import pytest
+from meshes import session, two_blocks
 
 from frictionfield import InputError
-from frictionfield.mesh.gmsh_file import read_grid
+from frictionfield.io.gmsh_file import read_grid
 from frictionfield.mesh.topology import cell_kind
 from frictionfield.problem.case_file import load_case
 from frictionfield.problem.checks import check_grid
@@ -17,53 +17,6 @@ from frictionfield.problem.selection import boundary_facets, selected_points
 
 FORMATS = [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)]
 SQUARE = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)]
-
-
-@contextmanager
-def session():
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    try:
-        yield gmsh.model
-    finally:
-        gmsh.finalize()
-
-
-def two_blocks(path, kind="triangles", version=4.1, binary=0, order=1, body=True, **options):
-    """Two unit squares or cubes side by side along x, with overlapping and unnamed groups and a stray point."""
-    dimension = 3 if kind in ("tetrahedra", "hexahedra") else 2
-    with session() as model:
-        for x in (0, 1):
-            model.occ.addBox(x, 0, 0, 1, 1, 1) if dimension == 3 else model.occ.addRectangle(x, 0, 0, 1, 1)
-        model.occ.fragment([(dimension, 1)], [(dimension, 2)])
-        stray = model.occ.addPoint(5, 5, 0)
-        model.occ.synchronize()
-
-        def group(dim, name, low, high, tag=-1):
-            inside = model.getEntitiesInBoundingBox(*np.subtract(low, 0.01), *np.add(high, 0.01), dim)
-            model.addPhysicalGroup(dim, [entity for _, entity in inside], tag, name)
-
-        if body:
-            group(dimension, "all", (0, 0, 0), (2, 1, 1))
-            group(dimension, "weak lëns", (1, 0, 0), (2, 1, 1))
-        group(dimension - 1, "bottom", (0, 0, 0), (2, 0, 1))
-        group(dimension - 1, "top", (0, 1, 0), (2, 1, 1))
-        group(dimension - 1, "joint", (1, 0, 0), (1, 1, 1))
-        model.addPhysicalGroup(0, [stray], name="stray")
-        group(dimension - 1, "", (0, 0, 0), (1, 0, 1), 77)
-        group(0, "", (0, 0, 0), (0, 0, 0), 78)
-        if kind != "tetrahedra":
-            model.mesh.setTransfiniteAutomatic(recombine=kind in ("quadrilaterals", "hexahedra"))
-        for _, curve in model.getEntities(1):
-            model.mesh.setTransfiniteCurve(curve, 3)
-        if kind == "mixed":
-            model.mesh.setRecombine(2, 1)
-        model.mesh.generate(dimension)
-        model.mesh.setOrder(order)
-        for name, value in ({"MshFileVersion": version, "Binary": binary} | options).items():
-            gmsh.option.setNumber(f"Mesh.{name}", value)
-        gmsh.write(str(path))
-    return path
 
 
 def listed(path, points, elements):
@@ -119,9 +72,8 @@ def test_a_windows_file_reads_the_same(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"kind": "mixed"}, "mixes quadrilaterals and triangles"),
-        ({"order": 2}, "higher-order"),
-        ({"order": 2, "version": 2.2, "binary": 1}, "higher-order"),
+        ({"order": 3}, "above second order"),
+        ({"order": 3, "version": 2.2, "binary": 1}, "above second order"),
         ({"body": False}, "no 2D or 3D cells"),
         ({"body": False, "kind": "tetrahedra"}, "xy plane"),
         ({"version": 4.0}, "format 4.1 or 2.2"),
@@ -185,10 +137,38 @@ def test_a_script_is_not_run_and_a_gmsh_session_is_left_alone(tmp_path):
 def test_a_case_loads_its_mesh_within_the_size_limit(tmp_path):
     supports = [{"boundary": 77, "fix": ["x", "y"]}]
     own = {"mesh.file": two_blocks(tmp_path / "a.msh"), "mesh.scale": "10 cm", "supports": supports}
-    case = load_case("long-shear", own | {"phase_field.length": "10 mm"})
+    case = load_case("long-shear", own | {"phase_field.length": "10 mm", "mesh.split": False})
     (warning,) = check_grid(case, load_grid(case))
     assert f"L/h is {0.01 / (0.05 / 2**0.5):.3g}" in warning
-    with pytest.raises(InputError, match="mesh.max_cells: the mesh has 16 cells"):
-        load_grid(load_case("long-shear", own | {"mesh.max_cells": 15}))
+    with pytest.raises(InputError, match="mesh.max_cells: the mesh has 48 cells"):
+        load_grid(load_case("long-shear", own | {"mesh.max_cells": 47}))
     with pytest.raises(InputError, match="mesh.file: .*b.msh cannot be read"):
         load_grid(load_case("long-shear", {"mesh.file": tmp_path / "b.msh"}))
+
+
+def test_topology_in_format_2_and_a_padded_version_change_nothing(tmp_path):
+    plain, path = read_grid(two_blocks(tmp_path / "a.msh", version=2.2)), tmp_path / "b.msh"
+    two_blocks(path, version=2.2, SaveTopology=1)
+    path.write_bytes(path.read_bytes().replace(b"2.2 0 8", b"2.200000 0 8"))
+    assert np.array_equal(read_grid(path).cells, plain.cells)
+
+
+def test_a_name_that_is_anothers_number_and_a_name_with_no_cells(tmp_path):
+    path = listed(tmp_path / "a.msh", SQUARE, [(3, 1, 1, 2, 3, 4), (1, 9, 1, 2), (1, 10, 3, 4)])
+    path.write_text(path.read_text() + '$PhysicalNames\n2\n1 10 "9"\n2 2 "fill"\n$EndPhysicalNames\n')
+    grid = read_grid(path)
+    assert {name: rows.tolist() for name, rows in grid.boundaries.items()} == {"unnamed 9": [[0, 1]], "9": [[2, 3]]}
+    assert grid.warnings == ("mesh.file names a region 'fill' that has no cells",)
+
+
+@pytest.mark.parametrize(("columns", "plane"), [((0, 1, 2), None), ((0, 2, 1), "xz"), ((2, 0, 1), "yz")])
+def test_a_flat_mesh_is_read_in_its_own_plane(tmp_path, columns, plane):
+    corners = np.array(SQUARE) * [2, 1, 0] + [0, 0, 7]
+    grid = read_grid(listed(tmp_path / "a.msh", corners[:, columns], [(3, 1, 1, 2, 3, 4)]))
+    assert grid.points.tolist() == corners[:, :2].tolist()
+    assert [f"the {plane} plane" in warning for warning in grid.warnings] == [True] * bool(plane)
+
+
+def test_an_inclined_plane_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"inclined plane, with the normal \(0, -?0.707, -?0.707\)"):
+        read_grid(listed(tmp_path / "a.msh", [(x, y, y) for x, y, _ in SQUARE], [(3, 1, 1, 2, 3, 4)]))

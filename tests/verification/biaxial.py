@@ -64,7 +64,7 @@ def brittle_biaxial(full):
     yield within("energy error", abs(simulation.summary()["energy_error"]), high=0.01)
 
 
-def gmsh_specimen(path, width, height, size, quadrilaterals):
+def gmsh_specimen(path, width, height, size):
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)
@@ -79,7 +79,7 @@ def gmsh_specimen(path, width, height, size, quadrilaterals):
         gmsh.model.addPhysicalGroup(0, [points[3]], name="pin")
         gmsh.model.addPhysicalGroup(2, [surface], name="specimen")
         gmsh.option.setNumber("Mesh.Algorithm", 5)  # Delaunay: no rows of cells in any direction
-        gmsh.option.setNumber("Mesh.RecombineAll", quadrilaterals)
+        gmsh.option.setNumber("Mesh.RecombineAll", 1)
         gmsh.option.setNumber("Mesh.RecombinationAlgorithm", 3)
         gmsh.model.mesh.generate(2)
         gmsh.write(str(path))
@@ -100,7 +100,7 @@ def unaligned(full):
             "geometry.width": width,
             "geometry.height": height,
         }
-        quads = {"mesh.file": gmsh_specimen(Path(folder, "q.msh"), width, height, length / cells, True)}
+        quads = {"mesh.file": gmsh_specimen(Path(folder, "q.msh"), width, height, length / cells)}
         for label, mesh in ("squares", squares), ("Gmsh quadrilaterals", quads):
             simulation = solved("biaxial", common | mesh)
             yield from _forces(label, simulation, 0.003, 0.02)
@@ -109,8 +109,3 @@ def unaligned(full):
             angle = 90 + np.degrees(np.arctan(np.polyfit(x, y, 1, w=damage**4)[0]))
             yield within(f"{label}: angle (°)", angle, 35.5, 39.5, "37.5")
             yield within(f"{label}: warnings", len(summary["warnings"]), high=0)
-        mesh = {"mesh.file": gmsh_specimen(Path(folder, "t.msh"), width, height, length / cells, False)}
-        summary = solved("biaxial", common | mesh | ({} if full else {"loading.path": [0.001]})).summary()
-    ratio = summary["final_force_N"] / analytic.biaxial_residual(width, 1e5, 15)
-    warned = sum("triangles" in warning for warning in summary["warnings"])
-    yield within(f"triangles, whose last force is {ratio:.3f} of the residual: warnings of locking", warned, 1, 1)

@@ -15,42 +15,22 @@ from numpy.typing import NDArray
 from frictionfield.case.text import read_text
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Indices
+from frictionfield.mesh.listing import BY_NODES, Block, Listing
 
-
-class Kind(NamedTuple):
-    name: str
-    dimension: int
-    nodes: int
-
-
-_KINDS = {
-    15: Kind("points", 0, 1),
-    1: Kind("lines", 1, 2),
-    2: Kind("triangles", 2, 3),
-    3: Kind("quadrilaterals", 2, 4),
-    4: Kind("tetrahedra", 3, 4),
-    5: Kind("hexahedra", 3, 8),
-    6: Kind("prisms", 3, 6),
-    7: Kind("pyramids", 3, 5),
-}
+_TYPES = {15: (0, 1), 1: (1, 2), 2: (2, 3), 3: (2, 4), 4: (3, 4), 5: (3, 8), 6: (3, 6), 7: (3, 5)}
+_TYPES |= {8: (1, 3), 9: (2, 6), 10: (2, 9), 11: (3, 10), 12: (3, 27), 13: (3, 18), 14: (3, 14)}
+_TYPES |= {16: (2, 8), 17: (3, 20), 18: (3, 15), 19: (3, 13)}
+"""The dimension and count of nodes of each of Gmsh's elements of first and second order."""
 _HEADER = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
 _FORMAT = re.compile(rb"^\s*\$MeshFormat\s+([\d.]+)\s+([01])\s+([48])[ \t\r]*\n", re.MULTILINE)
 
 
-class Block(NamedTuple):
-    """Elements of one kind, as rows of node tags, that are in the same physical groups."""
+class _Tagged(NamedTuple):
+    """Elements of one type, as rows of node tags, that are in the same physical groups."""
 
-    kind: Kind
+    code: int
     rows: Indices
     groups: tuple[int, ...]
-
-
-class Msh(NamedTuple):
-    tags: Indices
-    coordinates: NDArray[np.float64]
-    blocks: list[Block]
-    names: dict[tuple[int, int], str]
-    """By dimension and physical tag."""
 
 
 class _Numbers:
@@ -80,10 +60,10 @@ class _Numbers:
             raise ValueError("it holds more than its counts say")
 
 
-def _kind(code: int) -> Kind:
-    if code not in _KINDS:
-        raise InputError(f"has higher-order elements (Gmsh type {code}); mesh it with Mesh.ElementOrder = 1")
-    return _KINDS[code]
+def _nodes(code: int) -> int:
+    if code not in _TYPES:
+        raise InputError(f"has elements above second order (Gmsh type {code}); mesh it with Mesh.ElementOrder = 1")
+    return _TYPES[code][1]
 
 
 def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -119,7 +99,7 @@ def _nodes_2(body: bytes, binary: dict[str, str]) -> tuple[Indices, NDArray[np.f
     return np.nan_to_num(table[:, 0]).clip(-1, 2**53).astype(np.int64), table[:, 1:]
 
 
-def _elements_2(body: bytes, binary: dict[str, str]) -> Iterator[Block]:
+def _elements_2(body: bytes, binary: dict[str, str]) -> Iterator[_Tagged]:
     count, _, body = body.lstrip().partition(b"\n")
     numbers = _Numbers(body, binary)
     values = numbers.take("int", len(body) // 4 if binary else len(numbers.data))
@@ -128,7 +108,7 @@ def _elements_2(body: bytes, binary: dict[str, str]) -> Iterator[Block]:
     while at < len(listed):
         # A run is its header and then rows of (number, tags, nodes); in text, one row of (number, type, count, ...).
         code, run, tags = listed[at : at + 3] if binary else (listed[at + 1], 1, listed[at + 2])
-        width = bool(binary) + tags + _kind(code).nodes
+        width = bool(binary) + tags + _nodes(code)
         if tags < 0 or not 0 <= run * width <= len(listed) - at - 3:
             raise ValueError("it holds less than its counts say")
         for first in range(at + 3 + bool(binary), at + 3 + run * width, width):
@@ -137,7 +117,7 @@ def _elements_2(body: bytes, binary: dict[str, str]) -> Iterator[Block]:
     if sum(map(len, starts.values())) != int(count):
         raise ValueError("its count is wrong")
     for (code, group), firsts in starts.items():
-        yield Block(_KINDS[code], values[np.add.outer(firsts, range(_KINDS[code].nodes))], (group,) if group else ())
+        yield _Tagged(code, values[np.add.outer(firsts, range(_nodes(code)))], (group,) if group else ())
 
 
 def _entities_4(numbers: _Numbers) -> dict[tuple[int, int], tuple[int, ...]]:
@@ -164,34 +144,44 @@ def _nodes_4(numbers: _Numbers) -> tuple[Indices, NDArray[np.float64]]:
     return np.concatenate(tags), np.concatenate(coordinates)
 
 
-def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], tuple[int, ...]]) -> Iterator[Block]:
+def _elements_4(numbers: _Numbers, groups: dict[tuple[int, int], tuple[int, ...]]) -> Iterator[_Tagged]:
     for _ in range(numbers.take("size", 4)[0]):
         dimension, entity, code = numbers.take("int", 3).tolist()
-        kind, count = _kind(code), numbers.one("size")
+        nodes, count = _nodes(code), numbers.one("size")
         if count:
-            rows = numbers.take("size", count * (1 + kind.nodes)).reshape(count, -1)[:, 1:]
-            yield Block(kind, rows, groups.get((dimension, entity), ()))
+            rows = numbers.take("size", count * (1 + nodes)).reshape(count, -1)[:, 1:]
+            yield _Tagged(code, rows, groups.get((dimension, entity), ()))
     numbers.finish()
 
 
+def is_msh(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(_FORMAT.search(file.read(4096)))
+
+
 def _contents(path: Path) -> tuple[bytes, re.Match[bytes]]:
-    try:
-        with path.open("rb") as file:
-            head = file.read(65536)
-            wide = not _FORMAT.search(head) and b"$MeshFormat" in head.replace(b"\0", b"")
-            data = head + file.read() if _FORMAT.search(head) else read_text(path).encode() if wide else b""
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror})") from None
+    with path.open("rb") as file:
+        head = file.read(65536)
+        wide = not _FORMAT.search(head) and b"$MeshFormat" in head.replace(b"\0", b"")
+        data = head + file.read() if _FORMAT.search(head) else read_text(path).encode() if wide else b""
     if not (found := _FORMAT.search(data)):
-        hint = f"mesh it first, with gmsh -2 {path.name} (or -3)" if path.suffix == ".geo" else "save it as MSH 4.1"
+        hint = "save it as MSH 4.1, or as Abaqus (.inp), Exodus (.exo), VTU (.vtu), XDMF (.xdmf) or MED (.med)"
+        hint = f"mesh it first, with gmsh -2 {path.name} (or -3)" if path.suffix == ".geo" else hint
         raise InputError(f"is not a Gmsh mesh (it has no complete $MeshFormat header); {hint}")
     return data[found.start() :], found
 
 
-def read_msh(path: Path) -> Msh:
-    """Raises InputError with a message that reads on from the file's name."""
+def _named(tagged: _Tagged, names: dict[tuple[int, int], str]) -> Block:
+    """A group with no name goes by its number, unless that is the name of another."""
+    kind = BY_NODES[_TYPES[tagged.code]]
+    taken = {name for (dimension, _), name in names.items() if dimension == kind.dimension}
+    groups = (names.get((kind.dimension, tag)) or "unnamed " * (str(tag) in taken) + str(tag) for tag in tagged.groups)
+    return Block(kind, tagged.rows, tuple(groups))
+
+
+def read_msh(path: Path) -> Listing:
     data, header = _contents(path)
-    version, binary = header[1].decode(), {}
+    version, binary = re.sub(r"(\.\d)0+$", r"\1", header[1].decode()), {}
     if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
         raise InputError(f"is in format {version}; save it as format 4.1 or 2.2")
     if header[2] == b"1":
@@ -200,7 +190,7 @@ def read_msh(path: Path) -> Msh:
             raise InputError("is truncated or damaged in $MeshFormat")
         binary = {"int": f"{order}i4", "size": f"{order}i{header[3].decode()}", "real": f"{order}f8"}
     modern = version == "4.1"
-    nodes, blocks = [], list[Block]()
+    nodes, blocks = [], list[_Tagged]()
     names: dict[tuple[int, int], str] = {}
     groups: dict[tuple[int, int], tuple[int, ...]] = {}
     for name, body in _sections(data):
@@ -208,7 +198,7 @@ def read_msh(path: Path) -> Msh:
             match name:
                 case "PhysicalNames":
                     names |= _names(body)
-                case "Entities":
+                case "Entities" if modern:
                     groups |= _entities_4(_Numbers(body, binary))
                 case "Nodes":
                     nodes.append(_nodes_4(_Numbers(body, binary)) if modern else _nodes_2(body, binary))
@@ -225,4 +215,21 @@ def read_msh(path: Path) -> Msh:
     if not nodes or not blocks:
         raise InputError(f"has no {'elements' if nodes else 'nodes'}: it is truncated, or was saved before meshing")
     tags, coordinates = (np.concatenate(parts) for parts in zip(*nodes, strict=True))
-    return Msh(tags, coordinates, blocks, names)
+    declared = tuple((dimension, name) for (dimension, _), name in names.items() if name)
+    return Listing(tags, coordinates, [_named(block, names) for block in blocks], declared=declared)
+
+
+def msh_text(listing: Listing) -> str:
+    """Format 2.2, for a listing whose groups are named by numbers. An element is repeated for each."""
+    codes = {shape: code for code, shape in _TYPES.items()}
+    places = np.pad(listing.coordinates, ((0, 0), (0, 3 - listing.coordinates.shape[1]))).tolist()
+    nodes = [f"{tag + 1} {x!r} {y!r} {z!r}" for tag, (x, y, z) in zip(listing.tags, places, strict=True)]
+    elements = [
+        f"{codes[kind.dimension, len(row)]} 2 {group} 1 {' '.join(map(str, row))}"
+        for kind, rows, groups in listing.blocks
+        for group in groups or ("0",)
+        for row in (rows + 1).tolist()
+    ]
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", str(len(nodes)), *nodes, "$EndNodes", "$Elements"]
+    lines += [str(len(elements)), *(f"{i} {element}" for i, element in enumerate(elements, 1)), "$EndElements", ""]
+    return "\n".join(lines)
