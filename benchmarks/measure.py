@@ -159,8 +159,15 @@ def adjoint() -> None:
         row(*line)
 
 
+def tables() -> None:
+    table("200,000 rows of five columns", "CPU seconds")
+    for line in json.loads(timed(sys.executable, HERE / "long_table.py")[2]):
+        row(*line)
+
+
 BENCHMARKS = {
     "start_up": start_up,
+    "tables": tables,
     "long_shear": long_shear,
     "slope": slope,
     "adjoint": adjoint,

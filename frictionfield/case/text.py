@@ -25,22 +25,25 @@ _CONTAINERS = {
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
-def read_text(path: Path, *, legacy: str | None = None) -> str:
+def read_text(path: Path, *, legacy: str | None = None, encoding: str | None = None) -> str:
     """Return the text of a file, with ``\\n`` for every newline and no byte-order mark.
 
     UTF-8, UTF-16 and UTF-32 are recognised. A file does not say which legacy code page it is in, so one is tried
-    only if ``legacy`` names it. Anything that cannot be read raises `InputError`.
+    only if ``legacy`` names it. ``encoding`` is the user's word for a file with no byte-order mark. Anything that
+    cannot be read raises `InputError`.
     """
     data = _read_bytes(Path(path))
     for magic, kind in _CONTAINERS.items():
         if data.startswith(magic):
-            raise InputError(f"{path}: the file is {kind}, not text. Save it as plain text (CSV for a table).")
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _wide_encoding(data)
+            raise InputError(f"{path}: the file is {kind}, not text. Save it as plain text, or a table as xlsx.")
+    stated = encoding and _known(encoding)
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or stated or _wide_encoding(data)
     fallback = [legacy] if legacy and _could_be(data, legacy) else []
-    text = _decode(path, data, [marked] if marked else ["utf-8", *fallback])
+    advice = "Save it as UTF-8" + (", or name it with --encoding, such as gbk, cp932 or cp1251" if legacy else "")
+    text = _decode(path, data, [marked] if marked else ["utf-8", *fallback], advice)
     # A mark is repeated where files were joined, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    text = re.sub(r"\r*\n|\r", "\n", text)
+    text = re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n").replace("\r", "\n")
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{path}, line {line}: the file is binary, not text (control character {control[0]!r}).")
@@ -64,6 +67,14 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
+def _known(encoding: str) -> str:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding {encoding}: not a known encoding, such as gbk, cp932, cp949 or cp1251.") from None
+    return encoding
+
+
 def _wide_encoding(data: bytes) -> str | None:
     """Recognise unmarked UTF-16 or UTF-32 by where mostly Latin text has its zero bytes."""
     head = data[:4096]
@@ -85,7 +96,7 @@ def _could_be(data: bytes, legacy: str) -> bool:
     return not foreign and re.search(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]", data) is None
 
 
-def _decode(path: Path, data: bytes, encodings: list[str]) -> str:
+def _decode(path: Path, data: bytes, encodings: list[str], advice: str) -> str:
     for encoding in encodings:
         try:
             return data.decode(encoding)
@@ -94,5 +105,5 @@ def _decode(path: Path, data: bytes, encodings: list[str]) -> str:
     line = data[:start].decode(encoding, "replace").count("\n") + 1
     raise InputError(
         f"{path}, line {line}: byte 0x{data[start]:02x} is not {' or '.join(encodings).upper()} text: the file is "
-        "binary, cut short or in another encoding. Save it as UTF-8."
+        f"binary, cut short or in another encoding. {advice}."
     )

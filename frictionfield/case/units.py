@@ -28,9 +28,11 @@ lb = 0.45359237 kg
 min = 60 s = _ = minute = minutes
 h = 3600 s = _ = hour = hours
 N = kg * m / s ** 2
+daN = 10 N
 kN = 1e3 N
 MN = 1e6 N
 GN = 1e9 N
+kgf = 9.80665 N
 lbf = 4.4482216152605 N
 Pa = N / m ** 2
 kPa = 1e3 Pa
@@ -42,6 +44,7 @@ psi = lbf / inch ** 2
 ksi = 1e3 psi
 psf = lbf / ft ** 2
 ksf = 1e3 psf
+tsf = 2e3 psf
 J = N * m
 kJ = 1e3 J
 MJ = 1e6 J

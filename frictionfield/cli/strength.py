@@ -1,7 +1,8 @@
-"""``frictionfield strength``: Mohr–Coulomb parameters from shear-box tests."""
+"""``frictionfield strength``: Mohr–Coulomb parameters from shear-box and triaxial tests."""
 
 import argparse
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,17 +12,21 @@ from frictionfield.errors import InputError
 if TYPE_CHECKING:
     from frictionfield.lab.envelope import Envelope, Strength
 
-HELP = "fit cohesion and friction angles to the shear-box tests in an AGS4 or CSV file"
+HELP = "fit cohesion and friction angles to the shear-box or triaxial results in an AGS file or a table"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, metavar="FILE", help="AGS4, or a table of normal, peak and residual stress with units"
+        "file", type=Path, metavar="FILE", help="AGS3, AGS4, or a table or workbook with a row for each test"
     )
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="DIR", help="where to write strength.json and strength.png"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result in DIR")
+    add = parser.add_argument
+    add("--columns", metavar="ROLE=COLUMN:UNIT,...", help="name a table's columns, such as normal=1:kPa,peak=3:kPa")
+    add("--sheet", action="append", default=[], help="a workbook's sheet, by name or number; may be repeated")
+    add("--encoding", help="of a text file that is not Unicode or Western, such as gbk or cp1251")
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -29,10 +34,13 @@ def execute(args: argparse.Namespace) -> int:
         return 0
 
     from frictionfield.lab.envelope import fit_strength
-    from frictionfield.lab.shear_box import read_shear_box
+    from frictionfield.lab.samples import read_samples
     from frictionfield.lab.strength_report import material_table, plot_envelopes, record
 
-    strengths = [fit_strength(sample) for sample in read_shear_box(args.file)]
+    samples, left_out = read_samples(args.file, args.columns, args.sheet, args.encoding)
+    for remark in left_out:
+        print(f"warning: {remark}", file=sys.stderr)
+    strengths = [fit_strength(sample) for sample in samples]
     if not any(strength.peak for strength in strengths):
         first = strengths[0]
         raise InputError(f"{args.file}: no sample can be fitted. {first.sample.label}: {' '.join(first.warnings)}")

@@ -1,10 +1,15 @@
-"""Mohr–Coulomb envelopes, τ = c + σ tan φ, fitted to shear-box tests. Stresses are in Pa and angles in degrees."""
+"""Mohr–Coulomb envelopes, τ = c + σ tan φ, fitted to tests at failure. Stresses are in Pa and angles in degrees.
+
+A triaxial test is the top of its Mohr circle: s = (σ₁ + σ₃) / 2 in place of σ, and t = (σ₁ − σ₃) / 2 in place of τ.
+The envelope touches the circles whose tops lie on t = c cos φ + s sin φ.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import least_squares
 from scipy.stats import linregress
 
 # Differences from the laboratory's figures that its rounding (two figures, half a degree) does not explain.
@@ -25,8 +30,10 @@ class Envelope:
     cohesion_error: float | None = None
     angle_error: float | None = None
 
-    def strength(self, normal: Array) -> Array:
-        return self.cohesion + normal * math.tan(math.radians(self.angle))
+    def strength(self, normal: Array, circles: bool = False) -> Array:
+        """τ at σ, or with ``circles``, t at s."""
+        angle = math.radians(self.angle)
+        return (self.cohesion + normal * math.tan(angle)) * (math.cos(angle) if circles else 1.0)
 
     def __str__(self) -> str:
         return f"{self.cohesion / 1e3:z.1f} kPa and {self.angle:z.1f}°"
@@ -45,11 +52,16 @@ class Sample:
     reported_peak: Envelope | None = None
     reported_residual: Envelope | None = None
     warnings: tuple[str, ...] = ()
+    triaxial: bool = False  # then the stresses are s and t, and `normal` is s at the peak
+
+    @property
+    def residual_normal(self) -> Array:
+        return self.normal - self.peak + self.residual if self.triaxial else self.normal
 
     @property
     def label(self) -> str:
         depth = "" if self.depth is None else f" at {self.depth:g} m"
-        return self.location + depth + (f" ({self.reference})" if self.reference else "")
+        return self.location + depth + (f" ({self.reference})" if self.reference else "") + ", triaxial" * self.triaxial
 
 
 @dataclass(frozen=True)
@@ -62,43 +74,71 @@ class Strength:
     free_peak: Envelope | None
     free_residual: Envelope | None
     material: dict[str, float]  # rounded values of `[material]` keys, which together are admissible
+    plastic_residual: Envelope | None  # with a cohesion, and nowhere above the peak
     warnings: tuple[str, ...]
 
 
-def fit_line(normal: Array, shear: Array) -> Envelope | None:
+def fit_line(normal: Array, shear: Array, circles: bool = False) -> Envelope | None:
     """The least-squares line through the measured points, or None if they are not at different normal stresses."""
     x, y = _measured(normal, shear)
     if len(x) < 2 or np.ptp(x) <= MIN_STRESS_SPREAD * x.max():
         return None
     line = linregress(x, y)
     cohesion = float(line.intercept) if abs(line.intercept) > 1e-12 * y.max() else 0.0
+    if circles and abs(line.slope) >= 1:
+        return None
+    angle = _angle(line.slope, circles)
+    cosine = math.cos(math.radians(angle)) if circles else 1.0
     if len(x) == 2 or np.ptp(y) == 0:
-        return Envelope(cohesion, _angle(line.slope))
-    return Envelope(cohesion, _angle(line.slope), float(line.intercept_stderr), _error(line.slope, line.stderr))
+        return Envelope(cohesion / cosine, angle)
+    # Through cos φ, a circle's cohesion takes in the error of the slope, which is correlated with the intercept's.
+    pull = cohesion * line.slope / cosine**2 if circles else 0.0
+    variance = line.intercept_stderr**2 + line.stderr**2 * (pull**2 - 2 * pull * x.mean())
+    error = math.sqrt(max(variance, 0.0)) / cosine
+    return Envelope(cohesion / cosine, angle, error, _error(line.slope, line.stderr, circles))
 
 
-def fit_through_origin(normal: Array, shear: Array) -> Envelope | None:
+def fit_through_origin(normal: Array, shear: Array, circles: bool = False) -> Envelope | None:
     """The least-squares line with no cohesion, or None if no point was measured under a normal stress."""
     x, y = _measured(normal, shear)
     if not x.any():
         return None
     slope = float(x @ y / (x @ x))
+    if circles and slope >= 1:
+        return None
     if len(x) == 1:
-        return Envelope(0.0, _angle(slope))
+        return Envelope(0.0, _angle(slope, circles))
     variance = np.sum((y - slope * x) ** 2) / (len(x) - 1) / (x @ x)
-    return Envelope(0.0, _angle(slope), None, _error(slope, math.sqrt(variance)))
+    return Envelope(0.0, _angle(slope, circles), None, _error(slope, math.sqrt(variance), circles))
 
 
 def fit_strength(sample: Sample) -> Strength:
     """Fit a sample's test points. The laboratory's own envelopes are only compared with the result."""
     warnings = list(sample.warnings)
-    free_peak, free_residual = fit_line(sample.normal, sample.peak), fit_line(sample.normal, sample.residual)
+    free_peak = fit_line(sample.normal, sample.peak, sample.triaxial)
+    free_residual = fit_line(sample.residual_normal, sample.residual, sample.triaxial)
     peak = _admissible_peak(sample, free_peak, warnings)
-    residual = fit_through_origin(sample.normal, sample.residual)
+    residual = fit_through_origin(sample.residual_normal, sample.residual, sample.triaxial)
     _check_points(sample, free_peak, free_residual, warnings)
     _compare(sample, peak, residual, free_residual, warnings)
     material = _material(peak, residual, warnings) if peak else {}
-    return Strength(sample, peak, residual, free_peak, free_residual, material, tuple(warnings))
+    plastic = _plastic_residual(sample, peak) if peak and free_residual else None
+    if sample.triaxial and peak and peak.angle < 10:
+        warnings.append("So low an angle suggests undrained tests in total stress. The model needs effective stresses.")
+    return Strength(sample, peak, residual, free_peak, free_residual, material, plastic, tuple(warnings))
+
+
+def _plastic_residual(sample: Sample, peak: Envelope) -> Envelope:
+    """The least-squares envelope with 0 ≤ c_r ≤ c and 0 ≤ φ_r ≤ φ."""
+    x, y = _measured(sample.residual_normal, sample.residual)
+
+    def envelope(shares: Array) -> Envelope:
+        return Envelope(float(shares[0] * peak.cohesion), float(shares[1] * peak.angle))
+
+    def misses(shares: Array) -> Array:
+        return np.asarray((envelope(shares).strength(x, sample.triaxial) - y) / sample.peak[sample.peak > 0].max())
+
+    return envelope(least_squares(misses, [0.5, 0.5], bounds=(0, 1), ftol=1e-14, xtol=1e-14, gtol=1e-14).x)
 
 
 def _admissible_peak(sample: Sample, free: Envelope | None, warnings: list[str]) -> Envelope | None:
@@ -112,7 +152,7 @@ def _admissible_peak(sample: Sample, free: Envelope | None, warnings: list[str])
         return Envelope(float(np.nanmean(sample.peak)), 0.0)
     if free.cohesion < 0:
         warnings.append(f"The best peak line has a negative cohesion ({free}); refitted through the origin.")
-        return fit_through_origin(sample.normal, sample.peak)
+        return fit_through_origin(sample.normal, sample.peak, sample.triaxial)
     return free
 
 
@@ -126,9 +166,12 @@ def _check_points(sample: Sample, peak: Envelope | None, residual: Envelope | No
         warnings.append("The residual envelope rests on one test, so its error is unknown.")
     if (sample.residual > sample.peak).any():
         warnings.append("A test's residual stress exceeds its peak stress. Check the data.")
-    for name, line, shear in ("peak", peak, sample.peak), ("residual", residual, sample.residual):
-        x, y = _measured(sample.normal, shear)
-        if line and (scatter := np.sqrt(np.mean((y - line.strength(x)) ** 2))) > MAX_SCATTER * y.mean():
+    for name, line, (x, y) in (
+        ("peak", peak, _measured(sample.normal, sample.peak)),
+        ("residual", residual, _measured(sample.residual_normal, sample.residual)),
+    ):
+        scatter = np.sqrt(np.mean((y - line.strength(x, sample.triaxial)) ** 2)) if line else 0.0
+        if line and scatter > MAX_SCATTER * y.mean():
             warnings.append(f"The {name} stresses scatter about a straight line by {scatter / y.mean():.0%}.")
 
 
@@ -170,13 +213,13 @@ def _material(peak: Envelope, residual: Envelope | None, warnings: list[str]) ->
 
 
 def _measured(normal: Array, shear: Array) -> tuple[Array, Array]:
-    known = np.isfinite(shear)
+    known = np.isfinite(shear) & np.isfinite(normal)
     return normal[known], shear[known]
 
 
-def _angle(slope: float) -> float:
-    return math.degrees(math.atan(slope))
+def _angle(slope: float, circles: bool) -> float:
+    return math.degrees(math.asin(slope) if circles else math.atan(slope))
 
 
-def _error(slope: float, slope_error: float) -> float:
-    return math.degrees(slope_error / (1 + slope**2))
+def _error(slope: float, slope_error: float, circles: bool) -> float:
+    return math.degrees(slope_error / (math.sqrt(1 - slope**2) if circles else 1 + slope**2))

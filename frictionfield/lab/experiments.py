@@ -6,18 +6,17 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
-from frictionfield.lab.curves import PRESSURE_TOLERANCE, MeasuredCurve, read_curve
+from frictionfield.lab.curves import check_sizes, displacement_of, volumetric_strain_of
+from frictionfield.lab.pressures import PRESSURE_TOLERANCE, check_drained
+from frictionfield.lab.records import Record, read_records
+from frictionfield.lab.specimen import Specimen, is_own
+from frictionfield.lab.tables.table import Array
+from frictionfield.lab.tables.workbook import is_workbook
 from frictionfield.output.folder import CASE, CURVE
 from frictionfield.problem.case_file import load_case, override
-from frictionfield.problem.meshing import load_grid
-from frictionfield.problem.selection import boundary_facets
-
-Array = NDArray[np.float64]
-_OWN_COLUMNS = ("displacement_m", "force_N")
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,11 @@ class Experiment:
     pressure: float
     reading: str = "as given"
     """How the file was understood, for the user to check."""
+    volumetric_strain: Array | None = None
+    """At each row, compression positive."""
+    cylinder: bool = False
+    """Whether the specimen was a triaxial cylinder."""
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         x, y = (np.asarray(values, dtype=float) for values in (self.displacement, self.force))
@@ -37,6 +41,11 @@ class Experiment:
             raise InputError(f"{self.name}: needs 3 or more finite displacements, a force for each, and not all zero")
         object.__setattr__(self, "displacement", x)
         object.__setattr__(self, "force", y)
+        if self.volumetric_strain is not None:
+            volume = np.asarray(self.volumetric_strain, dtype=float)
+            if volume.shape != x.shape or not (np.isfinite(volume).all() and volume.any()):
+                raise InputError(f"{self.name}: needs a finite volumetric strain for each row, and not all zero")
+            object.__setattr__(self, "volumetric_strain", volume)
 
     def legs(self) -> list[tuple[slice, float]]:
         """The rows of each branch of loading or unloading, and the displacement at which it ends.
@@ -65,35 +74,9 @@ class Experiment:
             raise InputError(f"{self.name}, at {self.pressure / 1e3:g} kPa: {error}") from None
 
 
-def _loaded_area(case: Case, path: Path) -> float:
-    """In 2D, a length."""
-    if case.loading.boundary is None:
-        raise InputError(f"{path}: holds a stress, but loading.point has no area for it to act on. Give a force")
-    grid = load_grid(case)
-    corners = grid.points[boundary_facets(grid, case.loading.boundary)]
-    sides = corners[:, 1:] - corners[:, :1]
-    if case.dimension == 2:
-        return float(np.linalg.norm(sides, axis=2).sum())
-    return float(np.linalg.norm(np.cross(sides[:, :-1], sides[:, 1:]), axis=2).sum() / 2)
-
-
-def _conversion(case: Case, path: Path, curve: MeasuredCurve, thickness: float | None) -> tuple[float, str]:
-    """The factor from the file's load to the case's force, and that in words."""
-    flat = case.dimension == 2
-    if curve.quantity == "stress":
-        area = _loaded_area(case, path)
-        return area, f"times the loaded {f'length of {area:.5g} m' if flat else f'area of {area:.5g} m²'}"
-    if curve.columns == _OWN_COLUMNS or curve.per_metre == flat:
-        return 1.0, "per metre of thickness" if flat else "as the whole force"
-    if thickness is None:
-        problem = "a whole force, but a 2D case's is per metre" if flat else "per metre, but the case is 3D"
-        raise InputError(f"{path}: {curve.columns[1]!r} is {problem}. Give the specimen's --thickness")
-    return 1 / thickness if flat else thickness, f"{'over' if flat else 'times'} --thickness {thickness:g} m"
-
-
-def _run_of(case: Case, path: Path, curve: MeasuredCurve) -> Case | None:
+def _run_of(case: Case, path: Path, record: Record) -> Case | None:
     """The case of the run that wrote this curve, if it is still beside it."""
-    if path.name != CURVE or curve.columns != _OWN_COLUMNS or not path.with_name(CASE).is_file():
+    if path.name != CURVE or not is_own(record) or not path.with_name(CASE).is_file():
         return None
     source = load_case(path.with_name(CASE))
     if source.dimension != case.dimension:
@@ -101,33 +84,93 @@ def _run_of(case: Case, path: Path, curve: MeasuredCurve) -> Case | None:
     return source
 
 
-def read_experiments(
-    case: Case, files: Sequence[str | Path], pressures: Sequence[float] = (), thickness: float | None = None
-) -> list[Experiment]:
-    """`pressures` has one for each file, or none. `thickness` converts between N and N/m."""
-    if len(pressures) not in (0, len(files)):
-        raise InputError(f"--pressure: give one for each --data file, in order ({len(files)}, not {len(pressures)})")
-    if thickness is not None and not 0 < thickness < np.inf:
-        raise InputError("--thickness: must be positive")
-    experiments: list[Experiment] = []
-    for number, path in enumerate(Path(file).expanduser() for file in files):
-        if any(path.resolve() == Path(earlier.name).resolve() for earlier in experiments):
+def _records(
+    paths: Sequence[Path], columns: Sequence[str], sheets: Sequence[str], encoding: str | None
+) -> list[tuple[Path, Record]]:
+    if len(paths) > 1 and len(columns) not in (0, 1, len(paths)):
+        raise InputError(f"--columns: give one, or one for each --data file ({len(paths)}, not {len(columns)})")
+    for number, path in enumerate(paths):
+        if path.resolve() in [earlier.resolve() for earlier in paths[:number]]:
             raise InputError(f"--data {path}: is given twice")
-        curve = read_curve(path)
-        source = _run_of(case, path, curve)
-        pressure, origin = (source.loading.pressure, "the case.toml beside it") if source else (curve.pressure, "it")
-        if len(pressures):
-            if pressure is not None and abs(pressures[number] - pressure) > PRESSURE_TOLERANCE * pressure:
-                raise InputError(f"{path}: --pressure is {pressures[number]:g} Pa, but {origin} says {pressure:g} Pa")
-            pressure, origin = pressures[number], "--pressure"
-        elif pressure is None:
-            if len(files) > 1:
-                raise InputError(f"{path}: gives no pressure. Add a column for it, or a --pressure for each file")
+    books = [path for path in paths if is_workbook(path)]
+    count = max(len(paths), len(columns)) if paths else 0
+    namings: Sequence[str | None] = columns or [None]
+    pairs = ((paths[i % len(paths)], namings[i % len(namings)]) for i in range(count))
+    return [
+        (path, record)
+        for path, naming in pairs
+        for record in read_records(path, naming, sheets if path in books or not books else (), encoding)
+    ]
+
+
+def _pressure(record: Record, source: Case | None, given: float | None) -> tuple[float | None, str]:
+    """The effective pressure, and where it is from."""
+    pressure, origin = record.pressures.effective, record.pressures.origin
+    if source:
+        pressure, origin = source.loading.pressure, "the case.toml beside it"
+    if given is None:
+        return pressure, origin
+    if pressure is not None and abs(given - pressure) > PRESSURE_TOLERANCE * pressure:
+        raise InputError(f"{record.name}: --pressure is {given:g} Pa, but {origin} says {pressure:g} Pa")
+    return given, "--pressure"
+
+
+def _experiment(record: Record, specimen: Specimen, pressure: float, origin: str) -> Experiment:
+    check_drained(record.name, record.pressures.pore_change, pressure or np.inf)
+    needed = record.is_strain or record.volume is not None
+    height = specimen.given_height or record.height or (specimen.body_height if needed else None)
+    displacement = displacement_of(record, height)
+    force, how = specimen.force(record, pressure)
+    volume = volumetric_strain_of(record, height, specimen.diameter)
+
+    reading = f"{record.headings[1]!r}, {how}, against {record.headings[0]!r}"
+    if record.is_strain and height:
+        reading += f" times {'--height' if specimen.given_height else 'the height of the case,'} {height:g} m"
+    reading += f"; {pressure / 1e3:.5g} kPa, from {origin}"
+    warnings = [*record.warnings, *specimen.warnings(record, displacement)]
+    if volume is not None:
+        reading += f"; volume change from {record.columns['volume'].label}"
+    elif record.volume is not None:
+        warnings.append(f"{record.columns['volume'].label} is not used, since the specimen's --diameter is not given")
+    if record.pressures.effective is None and record.pressures.pore:
+        warnings.append(
+            f"the pore pressure is {record.pressures.pore / 1e3:.4g} kPa, and the {pressure / 1e3:g} kPa from {origin} "
+            "is taken as effective already"
+        )
+    cylinder = specimen.is_axial and not specimen.thickness and record.unit != "N/m"
+    cylinder = cylinder and (record.is_triaxial or bool(specimen.given_diameter))
+    return Experiment(record.name, displacement, force, pressure, reading, volume, cylinder, tuple(warnings))
+
+
+def read_experiments(
+    case: Case,
+    files: Sequence[str | Path],
+    pressures: Sequence[float] = (),
+    thickness: float | None = None,
+    *,
+    height: float | None = None,
+    diameter: float | None = None,
+    columns: str | Sequence[str] = (),
+    sheets: str | Sequence[str] = (),
+    encoding: str | None = None,
+) -> list[Experiment]:
+    """The arguments are the options of `calibrate`, in SI units. `pressures` has one for each curve, or none."""
+    check_sizes(thickness=thickness, height=height, diameter=diameter)
+    if thickness and diameter:
+        raise InputError("give only one of --thickness, for a slab, and --diameter, for a cylinder")
+    columns, sheets = ([each] if isinstance(each, str) else each for each in (columns, sheets))
+    records = _records([Path(file).expanduser() for file in files], columns, sheets, encoding)
+    if len(pressures) not in (0, len(records)):
+        raise InputError(f"--pressure: give one for each curve, in order ({len(records)}, not {len(pressures)})")
+    specimen, experiments = Specimen(case, height, diameter, thickness), []
+    for number, (path, record) in enumerate(records):
+        source = _run_of(case, path, record)
+        pressure, origin = _pressure(record, source, pressures[number] if len(pressures) else None)
+        if pressure is None:
+            if len(records) > 1:
+                raise InputError(f"{record.name}: gives no pressure. Give a --pressure for each curve.{record.advice}")
             pressure, origin = case.loading.pressure, "the case"
-        factor, how = _conversion(case, path, curve, thickness)
-        reading = f"{curve.columns[1]!r}, {how}, against {curve.columns[0]!r}; {pressure / 1e3:g} kPa, from "
-        reading += "its own column" if origin == "it" else origin
-        experiments.append(Experiment(str(path), curve.displacement, factor * curve.load, pressure, reading))
+        experiments.append(_experiment(record, specimen, pressure, origin))
         if source and source.loading.snaps == "trace" and len(experiments[-1].legs()) > len(source.loading.path):
             raise InputError(f'{path}: traces a snap-back, which would be read as unloading. Use loading.snaps="jump"')
     if thickness is not None and not any("--thickness" in each.reading for each in experiments):

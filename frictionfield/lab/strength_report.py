@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Arc
 
 from frictionfield.lab.envelope import Envelope, Strength
 
@@ -21,6 +22,7 @@ def record(strength: Strength) -> dict[str, Any]:
         "location": sample.location,
         "depth_m": sample.depth,
         "reference": sample.reference or None,
+        "test": "triaxial" if sample.triaxial else "shear box",
         "cohesion": peak and peak.cohesion,
         "friction_angle": peak and peak.angle,
         "residual_friction_angle": residual and residual.angle,
@@ -30,10 +32,19 @@ def record(strength: Strength) -> dict[str, Any]:
             "residual_friction_angle": residual and residual.angle_error,
         },
         "material": strength.material,
+        "plastic_material": plastic_material(strength),
         "free_fit": {"peak": _line(strength.free_peak), "residual": _line(strength.free_residual)},
         "laboratory": {"peak": _line(sample.reported_peak), "residual": _line(sample.reported_residual)},
         "warnings": list(strength.warnings),
     }
+
+
+def plastic_material(strength: Strength) -> dict[str, float] | None:
+    """The rounded `[material]` keys for the plastic law, whose residual envelope has a cohesion."""
+    if (residual := strength.plastic_residual) is None:
+        return None
+    own = {"residual_cohesion": round(residual.cohesion, -1), "residual_friction_angle": round(residual.angle, 2)}
+    return strength.material | own
 
 
 def _line(envelope: Envelope | None) -> dict[str, float] | None:
@@ -51,6 +62,12 @@ def material_table(strength: Strength) -> str:
             f"{key} = {material[key]:.2f}" if key in material else f"# {key} = ?"
             for key in ("friction_angle", "residual_friction_angle")
         ]
+    if (plastic := plastic_material(strength)) and plastic["residual_cohesion"]:
+        lines += [
+            '# With phase_field.law = "plastic", the residual envelope can keep its cohesion:',
+            f'# residual_cohesion = "{plastic["residual_cohesion"] / 1e3:.2f} kPa"',
+            f"# residual_friction_angle = {plastic['residual_friction_angle']:.2f}",
+        ]
     return "\n".join(lines)
 
 
@@ -66,9 +83,20 @@ def plot_envelopes(strengths: Sequence[Strength]) -> Figure:
 
 def _panel(axes: Axes, strength: Strength) -> None:
     sample = strength.sample
-    span = np.array([0.0, 1.1 * np.nanmax(sample.normal, initial=1.0)])
-    axes.plot(sample.normal / 1e3, sample.peak / 1e3, "o", color=_PEAK, zorder=3)
-    axes.plot(sample.normal / 1e3, sample.residual / 1e3, "s", color=_RESIDUAL, markerfacecolor="white", zorder=2.5)
+    reach = sample.normal + sample.peak if sample.triaxial else sample.normal
+    span = np.array([0.0, 1.1 * np.nanmax(reach, initial=1.0)])
+    if sample.triaxial:
+        for centres, radii, colour in (
+            (sample.normal, sample.peak, _PEAK),
+            (sample.residual_normal, sample.residual, _RESIDUAL),
+        ):
+            for centre, size in zip(centres / 1e3, radii / 500, strict=True):
+                if np.isfinite(centre + size):
+                    axes.add_patch(Arc((centre, 0), size, size, theta2=180, color=colour, linewidth=0.7))
+        axes.set_aspect("equal")
+    else:
+        axes.plot(sample.normal / 1e3, sample.peak / 1e3, "o", color=_PEAK, zorder=3)
+        axes.plot(sample.normal / 1e3, sample.residual / 1e3, "s", color=_RESIDUAL, markerfacecolor="white", zorder=2.5)
     other = sample.reported_residual or strength.free_residual
     source = "laboratory's residual" if sample.reported_residual else "best residual line"
     for envelope, style, colour, name in (

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from frictionfield.case import text
 from frictionfield.errors import InputError
 from frictionfield.lab.curves import read_curve
-from frictionfield.lab.table import parse_table
+from frictionfield.lab.tables.files import parse_table
 
 HEAD = "Displacement (mm),Force (kN)\n"
 ROWS = "0,0\n0.125,1250.5\n1.5,40\n"
@@ -124,7 +124,7 @@ def test_our_own_curve_is_per_metre_and_keeps_its_unloading(write):
         ("Vertical disp (mm),Horizontal disp (mm),Shear stress (kPa),Normal stress (kPa)", 30e3),
         ("Vertical disp (mm),Horizontal disp (mm),Horizontal stress (kPa),Vertical stress (kPa)", 30e3),
         ("Horizontal disp (mm),Vertical disp (mm),Vertical stress (kPa),Horizontal stress (kPa)", 30e3),
-        ("Pore pressure (kPa),Axial displacement (mm),Axial stress (kPa),Cell pressure (kPa)", 30e3),
+        ("Radial strain (%),Axial displacement (mm),Axial stress (kPa),Cell pressure (kPa)", 130e3),
         ("Time (s),Axial displacement (mm),Deviator stress (kPa),sigma_3 (kPa)", 130e3),
     ],
 )
@@ -169,7 +169,6 @@ THREE = "0,0,0\n1,2,3\n2,3,1\n"
         ("Slip (mm),Shear load (N),Shear stress (kPa)\n" + THREE, "several.*Shear load.*Shear stress"),
         ("Time (s),Vertical disp (mm),Shear stress (kPa)\n" + THREE, "no column is the displacement"),
         ("Time (s),Slip (mm),Normal stress (kPa)\n" + THREE, "no column is the force"),
-        ("Displacement (mm),Deviator stress (kPa)\n" + ROWS, "whole axial load"),
         ("u (mm),tau (kPa),sigma_n (kPa)\n0,0,50\n1,9,50\n1,20,100\n", "line 4.*not constant"),
         ("u (mm),tau (kPa),sigma_n\n0,0,50\n1,9,50\n2,7,50\n", "'sigma_n': no known unit"),
     ],

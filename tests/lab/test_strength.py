@@ -14,7 +14,7 @@ from frictionfield.case.material import Material
 from frictionfield.cli import main
 from frictionfield.errors import InputError
 from frictionfield.lab.envelope import Sample, fit_strength
-from frictionfield.lab.shear_box import read_shear_box
+from frictionfield.lab.samples import read_samples
 from frictionfield.lab.strength_report import material_table
 
 # A has τ = 10 kPa + 0.5 σ at the peak and 0.25 σ after it. B has τ = 5 kPa + σ, and no residual.
@@ -53,6 +53,10 @@ B;2;1;40;45,0;
 B;2;2;80;85,0;n/a
 B;2;3;160;165,0;-
 """
+
+
+def read_shear_box(path):
+    return read_samples(path)[0]
 
 
 def degrees(slope):
@@ -140,9 +144,8 @@ def test_a_zero_is_a_placeholder(write):
         (AGS.replace('"50.0",', ""), "Line 17"),
         (AGS.replace('"DATA","B","2.00","2"', '"DAT","B","2.00","2"'), "line 20: not a whole AGS4 row"),
         (AGS[:-8], "line 21: not a whole AGS4 row"),
-        (AGS.replace("SHBT_PEAK", "SHBT_PDIS"), "no column is the AGS4 heading SHBT_PEAK"),
+        (AGS.replace("SHBT_PEAK", "SHBT_PDIS"), "no column is the AGS heading SHBT_PEAK"),
         (AGS.split('"GROUP","SHBT"')[0], "no shear-box tests"),
-        ('"**PROJ"\n"*PROJ_ID"\n', "AGS3"),
         (CSV.replace(";80;", ";-80;"), "line 6.*must be positive"),
         (CSV.replace("A;1,5;2", ";1,5;2"), "line 6.*Name the sample"),
         (CSV.replace("A;1,5;2", "A;;2"), "line 6.*depth is missing"),

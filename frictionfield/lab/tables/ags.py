@@ -1,29 +1,33 @@
-"""Groups of an AGS4 file, as tables."""
+"""Groups of an AGS3 or AGS4 file, as tables."""
 
+import csv
 import io
 import logging
 import re
 from pathlib import Path
 
 from frictionfield.errors import InputError
-from frictionfield.lab.notation import clean
-from frictionfield.lab.table import Column, Table
+from frictionfield.lab.tables.notation import clean
+from frictionfield.lab.tables.table import Column, Table
 
 # The library logs each fault as well as raising it.
 logging.getLogger("python_ags4").addHandler(logging.NullHandler())
 
+_AGS3_GROUP = r'^ *"?\*\*\??([A-Z]{4})"?[, ]*$'
+
 
 def is_ags(text: str) -> bool:
     """Whether the text is laid out as AGS, of any version."""
-    return re.search(r'^ *"?GROUP\b.*\n\s*"?HEADING\b|^"\*\*[A-Z]{4}"', text, re.MULTILINE) is not None
+    return re.search(rf'^ *"?GROUP\b.*\n\s*"?HEADING\b|{_AGS3_GROUP}\s*"?\*', text, re.MULTILINE) is not None
 
 
 def parse_groups(path: Path, text: str, *names: str) -> dict[str, Table]:
     """Those of the named groups that the file has. A fault in any other group does not matter."""
+    if re.search(_AGS3_GROUP, text, re.MULTILINE):
+        return _ags3_groups(path, text, names)
+
     from python_ags4 import AGS4
 
-    if re.search(r'^"\*\*[A-Z]{4}"', text, re.MULTILINE):
-        raise InputError(f"{path}: this is AGS3. Convert it to AGS4, or save the shear-box tests as CSV.")
     try:
         data, _, lines = AGS4.AGS4_to_dict(
             io.StringIO(_keep(path, text, names)), get_line_numbers=True, rename_duplicate_headers=False
@@ -70,4 +74,46 @@ def _table(path: Path, name: str, group: dict[str, list], header_line: int) -> T
         for heading, cells in group.items()
         if heading not in ("HEADING", "line_number")
     )
-    return Table(path, header_line, tuple(group["line_number"][i] for i in rows), columns)
+    return Table(str(path), header_line, tuple(group["line_number"][i] for i in rows), columns)
+
+
+def _ags3_groups(path: Path, text: str, names: tuple[str, ...]) -> dict[str, Table]:
+    """python-ags4 reads only AGS4."""
+    groups: dict[str, list[tuple[int, str]]] = {}
+    group = ""
+    for number, line in enumerate(text.split("\n"), start=1):
+        if start := re.match(_AGS3_GROUP, line):
+            group = start[1]
+            if group in groups:
+                raise InputError(f"{path}, line {number}: group {group} appears a second time.")
+        elif group in names and line.strip(', "'):
+            groups.setdefault(group, []).append((number, line.strip()))
+    return {name: _ags3_table(path, name, lines) for name, lines in groups.items()}
+
+
+def _ags3_table(path: Path, name: str, lines: list[tuple[int, str]]) -> Table:
+    """Headings and units may run on over several lines, and a row goes on in those that start with <CONT>."""
+    headings: list[str] = []
+    rows: list[tuple[int, list[str]]] = []
+    for number, line in lines:
+        if line.count('"') % 2 or len(line) > 100_000:
+            raise InputError(f"{path}, line {number}: not a whole AGS3 row, which closes its quotation marks.")
+        quoted = line.startswith('"') and line.rstrip(",").endswith('"')
+        cells = next(csv.reader([line.rstrip(",") if quoted else line], skipinitialspace=True))
+        if cells[0].startswith("*") and not rows:
+            headings += [cell.lstrip("*?").strip() for cell in cells if cell]
+        elif len(rows) == 1 and rows[0][1][0] == "<UNITS>" and len(rows[0][1]) < len(headings):
+            rows[0][1].extend(cells)
+        elif len(cells) < len(headings) and cells[0] != "<UNITS>" or any(cells[len(headings) :]):
+            raise InputError(f"{path}, line {number}: {len(cells)} cells, but group {name} has {len(headings)}.")
+        elif cells[0] == "<CONT>" and rows:
+            rows[-1][1][1:] = map(str.__add__, rows[-1][1][1:], cells[1:])
+        else:
+            rows.append((number, cells))
+    units = rows.pop(0)[1][1:] if rows and rows[0][1][0] == "<UNITS>" else []
+    units = ["", *units, *[""] * len(headings)]
+    columns = tuple(
+        Column("LOCA_ID" if heading == "HOLE_ID" else heading, clean(units[i]), tuple(clean(r[i]) for _, r in rows))
+        for i, heading in enumerate(headings)
+    )
+    return Table(str(path), lines[0][0], tuple(number for number, _ in rows), columns)
