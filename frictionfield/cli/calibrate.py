@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from frictionfield.inverse.unknowns import Bounds
 
 HELP = "fit material parameters to measured curves, with standard errors"
+AS_READ = "as-read"
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -21,10 +22,30 @@ def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     several: dict[str, Any] = {"action": "extend", "nargs": "+", "required": True}
     repeated: dict[str, Any] = {"action": "append", "default": []}
-    add("--data", type=Path, metavar="CURVE", help="force or stress against displacement, a file a test", **several)
-    add("--fit", metavar="KEY,KEY", help="the material keys to fit; they start from the case's values", **several)
-    add("--pressure", metavar="P", help="a test's pressure, such as '100 kPa'; one for each file, in order", **repeated)
+    add(
+        "--data",
+        type=Path,
+        metavar="CURVE",
+        help="tables or workbooks of load against displacement or strain",
+        **several,
+    )
+    add("--fit", metavar="KEY,KEY", help="material keys, which start from the case's; offset; compliance", **several)
+    add(
+        "--pressure", metavar="P", help="a test's effective pressure, such as '100 kPa'; one for each curve", **repeated
+    )
     add("--thickness", metavar="T", help="the specimen's thickness, to compare a force in N with a 2D case")
+    add("--diameter", metavar="D", help="a cylinder's diameter, to turn a force into a stress")
+    add(
+        "--height",
+        metavar="H",
+        help="the specimen's height, to turn a strain into a displacement (default: the case's)",
+    )
+    named = "name the columns, such as strain=2:%%,deviator=5:kPa; once, or once for each file"
+    add("--columns", metavar="ROLE=COLUMN:UNIT,...", help=named, **repeated)
+    add(
+        "--sheet", help="a workbook's sheet, by name or number (default: all with a table); may be repeated", **repeated
+    )
+    add("--encoding", help="of text that is not Unicode or Western, such as gbk or cp1251")
     add("--bounds", metavar="KEY=LOW:HIGH", help="such as 'cohesion=10 kPa:60 kPa'; either may be empty", **repeated)
     add("--max-trials", type=int, default=40, metavar="N", help="the most parameter sets to try (default 40)")
 
@@ -45,14 +66,14 @@ def _key(text: str) -> str:
 
 
 def _bounds(settings: list[str]) -> "Bounds":
-    from frictionfield.case.material import MATERIAL_UNITS
+    from frictionfield.inverse.unknowns import UNITS
 
     bounds = {}
     for setting in settings:
         name, _, text = setting.partition("=")
-        if (key := _key(name)) not in MATERIAL_UNITS or text.count(":") != 1:
+        if (key := _key(name)) not in UNITS or text.count(":") != 1:
             raise InputError(f"--bounds {setting}: write a material key and its range, such as fracture_energy=10:100")
-        unit = MATERIAL_UNITS[key]
+        unit = UNITS[key]
         low, high = (_quantity(f"--bounds {key}", end, unit) if end.strip() else None for end in text.split(":"))
         bounds[key] = low, high
     return bounds
@@ -64,7 +85,7 @@ def _check_folder(folder: Path, data: list[Path], overwrite: bool) -> None:
     ours = [*results(folder, "calibration"), folder / files.CASE]
     if files.holds_run(folder):
         raise InputError(f"{folder} holds a run, whose case.toml the fitted one would replace. Choose another folder")
-    for path in ours:
+    for path in *results(folder, AS_READ)[1:], *ours:
         if (
             path.resolve() in [file.expanduser().resolve() for file in data]
             or path is ours[-1]
@@ -84,22 +105,28 @@ def execute(args: Namespace) -> int:
     from frictionfield.output.ranks import failing_together, on_first
 
     keys, bounds = [_key(key) for text in args.fit for key in text.split(",") if key.strip()], _bounds(args.bounds)
-    Unknowns(case, keys, bounds)
     pressures = [_quantity("--pressure", text, "Pa") for text in args.pressure]
-    thickness = None if args.thickness is None else _quantity("--thickness", args.thickness, "m")
-    experiments = read_experiments(case, args.data, pressures, thickness)
+    given = {name: getattr(args, name) for name in ("thickness", "height", "diameter")}
+    options: dict[str, Any] = {name: _quantity(f"--{name}", text, "m") for name, text in given.items() if text}
+    options |= {"columns": args.columns, "sheets": args.sheet, "encoding": args.encoding}
+    experiments = read_experiments(case, args.data, pressures, **options)
+    Unknowns(case, keys, bounds, experiments)
     paths = [each.case(case).loading.path for each in experiments]
     _check_folder(folder, args.data, args.overwrite)
     reporter = Reporter(True, case.dimension)
     for each, path in zip(experiments, paths, strict=True):
         ends = ", ".join(f"{end * 1e3:.4g}" for end in path)
         reporter.say(f"{each.name}: {len(each.force)} rows of {each.reading}; loaded to {ends} mm")
+        reporter.warn([f"{each.name}: {warning}" for warning in each.warnings])
 
     from mpi4py import MPI
 
-    from frictionfield.drawing.inverse import fit
+    from frictionfield.drawing.inverse import as_read, fit
     from frictionfield.inverse.calibration import calibrate
     from frictionfield.plot import save
+
+    def draw() -> None:
+        save(as_read(experiments, case), folder / AS_READ, dpi=200)
 
     def write() -> None:
         numbers = results(folder, "calibration")[0]
@@ -109,6 +136,8 @@ def execute(args: Namespace) -> int:
         files.write_json(numbers, {"format_version": files.FORMAT_VERSION} | _record(result))
 
     with failing_together(MPI.COMM_WORLD):
+        on_first(MPI.COMM_WORLD, draw)
+        reporter.say(f"The data, as they were read, are drawn in {folder / AS_READ}.png")
         result = calibrate(case, experiments, keys, bounds=bounds, max_trials=args.max_trials, progress=reporter.say)
         _print(result)
         on_first(MPI.COMM_WORLD, write)
@@ -132,13 +161,14 @@ def _record(result: "Calibration") -> dict[str, Any]:
 
 
 def _print(result: "Calibration") -> None:
-    from frictionfield.case.material import MATERIAL_UNITS
+    from frictionfield.inverse.apparatus import kind_of
+    from frictionfield.inverse.unknowns import UNITS
 
     rows = []
     for number, (key, value) in enumerate(result.parameters.items(), 1):
         error = "not fixed" if result.standard_errors[key] is None else f"{result.standard_errors[key]:.2g}"
         correlations = ["-" if each is None else f"{each:z.2f}" for each in result.correlations[key].values()]
-        rows.append([f"{number} {key}", f"{result.start[key]:.5g}", f"{value:.5g}", error, MATERIAL_UNITS[key]])
+        rows.append([f"{number} {key}", f"{result.start[key]:.5g}", f"{value:.5g}", error, UNITS[kind_of(key)]])
         rows[-1] += correlations
     columns = [f"Corr. {number}" for number in range(1, len(rows) + 1)]
     print_table(["Parameter", "Start", "Fitted", "Std. error", "Unit", *columns], rows)

@@ -1,8 +1,8 @@
 """Figures of sensitivities and of calibrations."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -21,6 +21,7 @@ from frictionfield.mesh.topology import Array
 if TYPE_CHECKING:
     from frictionfield.inverse.calibration import Calibration
     from frictionfield.inverse.sensitivity import Sensitivity
+    from frictionfield.lab.experiments import Experiment
 
 SYMBOLS = {
     "shear_modulus": "G",
@@ -85,19 +86,52 @@ def maps(result: "Sensitivity", densities: Mapping[str, Array], grid: Grid, case
     return fig
 
 
+_DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 2.2, "markeredgewidth": 0, "alpha": 0.5}
+_VOLUME = "Volumetric strain\n(%, compression +)"
+
+
+def _force_label(case: Case) -> str:
+    return f"Force (kN{'/m' * (case.dimension == 2)})"
+
+
+@rc_context(STYLE)
+def as_read(experiments: "Sequence[Experiment]", case: Case) -> Figure:
+    """The curves that a calibration is about to fit, in the case's terms."""
+    volume = any(each.volumetric_strain is not None for each in experiments)
+    fig, _ = figure(120, 80 + 35 * volume, rows=1 + volume, sharex=True, height_ratios=(2, 1)[: 1 + volume])
+    top, bottom = fig.axes[0], fig.axes[-1]
+    for data, colour in zip(experiments, cycle(COLOURS)):
+        name, style = f"{data.pressure / 1e3:.4g} kPa", _DOTS | {"color": colour, "linestyle": "-", "linewidth": 0.4}
+        top.plot(data.displacement * 1e3, data.force / 1e3, label=name, **style)
+        if data.volumetric_strain is not None:
+            bottom.plot(data.displacement * 1e3, 100 * data.volumetric_strain, label=name, **style)
+            bottom.set_ylabel(_VOLUME)
+    top.update_datalim([(0, 0)])
+    top.set(ylabel=_force_label(case), title="The data as they were read, in effective stress")
+    top.legend()
+    bottom.set_xlabel("Displacement (mm)")
+    return fig
+
+
 @rc_context(STYLE)
 def fit(result: "Calibration") -> Figure:
     """The data and the fitted curves, above the residuals."""
-    fig, (top, bottom) = figure(120, 105, rows=2, sharex=True, height_ratios=(3, 1))
+    volume = any(each.volumetric_strain is not None for each in result.fits)
+    heights = (3, 1.5, 1) if volume else (3, 1)
+    fig, (top, *middle, bottom) = figure(120, 105 + 35 * volume, rows=len(heights), sharex=True, height_ratios=heights)
     for each, colour in zip(result.fits, cycle(COLOURS)):
-        data, name = each.experiment, f"{each.experiment.pressure / 1e3:g} kPa"
-        dots = {"color": colour, "linestyle": "", "marker": "o", "markersize": 2.2, "markeredgewidth": 0, "alpha": 0.5}
-        top.plot(data.displacement * 1e3, data.force / 1e3, label=f"Data, {name}", **dots)
-        x, y = each.curve["displacement_m"] * 1e3, each.curve["force_N"] / 1e3
-        top.plot(x, y, color=colour, linestyle="-", linewidth=0.9, label=f"Fit, {name}")
-        bottom.plot(data.displacement * 1e3, 100 * each.residual, label=f"_{name}", gid=name, **dots)
+        data, name = each.experiment, f"{each.experiment.pressure / 1e3:.4g} kPa"
+        x, dots = data.displacement * 1e3, _DOTS | {"color": colour}
+        line = {"color": colour, "linestyle": "-", "linewidth": 0.9}
+        top.plot(x, data.force / 1e3, label=f"Data, {name}", **dots)
+        top.plot(each.gauge * 1e3, each.curve["force_N"] / 1e3, label=f"Fit, {name}", **line)
+        if each.volumetric_strain is not None and data.volumetric_strain is not None:
+            middle[0].plot(x, 100 * data.volumetric_strain, label=f"Data, {name}", **dots)
+            middle[0].plot(x, 100 * each.volumetric_strain, label=f"Fit, {name}", **line)
+            middle[0].set_ylabel(_VOLUME)
+        bottom.plot(x, 100 * each.residual, label=f"_{name}", gid=name, **dots)
     bottom.axhline(0, color="0.15", linewidth=0.6, linestyle="-")
-    top.set(ylabel=f"Force (kN{'/m' * (result.case.dimension == 2)})", title=f"Misfit {result.misfit:.2%}")
+    top.set(ylabel=_force_label(result.case), title=f"Misfit {result.misfit:.2%}")
     top.legend()
     bottom.set(xlabel="Displacement (mm)", ylabel="Fit − data\n(% of peak)")
     _flag(fig, result.warnings, "calibration.json")

@@ -1,6 +1,7 @@
-"""The model's counterpart of one experiment: its force at each measured row, and the derivatives of those."""
+"""The model's counterpart of one experiment: what it gives at each measured row, and the derivatives of those."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
@@ -8,49 +9,100 @@ import numpy as np
 from pyadjoint import stop_annotating
 
 from frictionfield.case.schema import Case
+from frictionfield.inverse.apparatus import COMPLIANCE
 from frictionfield.inverse.taping import private_tape
-from frictionfield.lab.experiments import Array, Experiment
-from frictionfield.simulation import Simulation
+from frictionfield.lab.experiments import Experiment
+from frictionfield.lab.tables.table import Array
+from frictionfield.simulation import Simulation, engine_of
 
 
 class Replica:
-    """The solver takes its own steps, which resolve the curve, and its forces are interpolated to the rows.
+    """The solver takes its own steps, which resolve the curve, and its results are interpolated to the rows.
 
-    So the cost does not depend on the number of rows, and the data are neither thinned nor smoothed.
+    So the cost does not depend on the number of rows, and the data are neither thinned nor smoothed. The gauge reads
+    the body's displacement, plus an offset, plus the compliance times the rise in force. `offset` is this curve's key
+    for that, if it is fitted. With `volume`, the volumetric strain follows the force as a second series.
     """
 
-    def __init__(self, case: Case, experiment: Experiment) -> None:
-        self.experiment, self._legs = experiment, experiment.legs()
-        self.simulation = Simulation(experiment.case(case))
+    def __init__(self, case: Case, experiment: Experiment, offset: str | None = None, volume: bool = False) -> None:
+        self.experiment, self._offset = experiment, offset
+        self.measured = [experiment.force]
+        if volume and experiment.volumetric_strain is not None:
+            self.measured.append(experiment.volumetric_strain)
+        zero = experiment.displacement[0] if offset else 0.0
+        zeroed = replace(experiment, displacement=experiment.displacement - zero)
+        self._legs = [(rows, end + zero) for rows, end in zeroed.legs()]
+        self.simulation = Simulation(zeroed.case(case))
 
-    def forces(self, values: Mapping[str, float]) -> Array:
-        """One forward run."""
-        simulation = self.simulation
+    def run(self, values: Mapping[str, float]) -> Array:
+        """One forward run: a row for each series."""
+        simulation, engine = self.simulation, engine_of(self.simulation)
+        offset, self._compliance = values[self._offset] if self._offset else 0.0, values.get(COMPLIANCE, 0.0)
         simulation.reset()
-        for key, value in values.items():
-            simulation.parameters[key] = fd.Function(simulation.parameters[key].function_space(), val=value)
+        for key in sorted(values.keys() & simulation.parameters.keys()):
+            simulation.parameters[key] = fd.Function(simulation.parameters[key].function_space(), val=values[key])
         with private_tape() as self._tape:
-            self._forces: list[Any] = [simulation.force for _ in simulation.steps()]
-        return self._at_rows(np.array([float(force) for force in self._forces]))
+            self._taped, ends = [self._read()], [0]
+            for rows, end in self._legs:
+                rise = self.experiment.force[rows.stop - 1] - float(self._taped[0][0])
+                for _ in () if engine.unloaded else engine.advance(float(end - offset - self._compliance * rise)):
+                    self._taped.append(self._read())
+                    if engine.unloaded:
+                        break
+                ends.append(len(self._taped) - 1)
+        self.at_steps = self._series([[float(value) for value in step] for step in self._taped])
+        self._rise = self.at_steps[0] - self.at_steps[0, 0]
+        self.gauge = simulation.curve["displacement_m"] + offset + self._compliance * self._rise
+        self._locate(ends)
+        return self._at_rows(self.at_steps)
 
-    def tangents(self, keys: Sequence[str]) -> Array:
-        """Of the latest run: a column, and one tangent sweep, for each key."""
-        columns = []
-        with stop_annotating():
-            for control in (self.simulation.parameters[key] for key in keys):
-                self._tape.reset_tlm_values()
-                control.block_variable.tlm_value = fd.Function(control.function_space(), val=1.0)
-                self._tape.evaluate_tlm()
-                columns.append(self._at_rows(np.array([force.block_variable.tlm_value for force in self._forces])))
-        return np.column_stack(columns)
+    def _read(self) -> list[Any]:
+        simulation = self.simulation
+        if len(self.measured) == 1:
+            return [simulation.force]
+        return [simulation.force, fd.assemble(fd.div(simulation.displacement) * fd.dx(degree=2))]
+
+    def _series(self, steps: list[list[float]]) -> Array:
+        """The force, and from the volume gained, the volumetric strain since the start."""
+        series = np.array(steps).T
+        if len(series) > 1:
+            with stop_annotating():
+                series[1] = (series[1, 0] - series[1]) / fd.assemble(1 * fd.dx(domain=self.simulation.mesh, degree=2))
+        return series
+
+    def _locate(self, ends: list[int]) -> None:
+        """The two steps between which each row lies. Where the gauge would have to go back, the body snaps."""
+        measured, previous = self.experiment.displacement, self.gauge[0]
+        self._steps = np.zeros((2, len(measured)), dtype=int)
+        for (rows, end), first, last in zip(self._legs, ends, ends[1:], strict=False):
+            heading, previous = np.sign(end - previous), end
+            along = heading * self.gauge[first : last + 1]
+            kept = np.flatnonzero(np.r_[True, along[1:] > np.maximum.accumulate(along)[:-1]])
+            after = np.searchsorted(along[kept], heading * measured[rows], side="right")
+            self._steps[:, rows] = first + kept[np.clip([after - 1, after], 0, len(kept) - 1)]
+        low, high = self.gauge[self._steps]
+        self._per_length = np.divide(1.0, high - low, out=np.zeros(len(measured)), where=high != low)
+        self._share = (measured - low) * self._per_length
 
     def _at_rows(self, at_steps: Array) -> Array:
-        steps, measured = self.simulation.curve["displacement_m"], self.experiment.displacement
-        result, first = np.empty(len(measured)), 0
-        for rows, end in self._legs:
-            heading = np.sign(end - steps[first])
-            turns = np.flatnonzero(heading * np.diff(steps[first:]) < 0)
-            last = first + turns[0] if len(turns) else len(steps) - 1
-            leg, first = slice(first, last + 1), last
-            result[rows] = np.interp(heading * measured[rows], heading * steps[leg], at_steps[leg])
-        return result
+        low, high = (at_steps[..., steps] for steps in self._steps)
+        return low + self._share * (high - low)
+
+    def tangents(self, keys: Sequence[str]) -> Array:
+        """Of the latest run: a last axis for the keys, and one tangent sweep for each of the material's."""
+        slopes = (self.at_steps[:, self._steps[1]] - self.at_steps[:, self._steps[0]]) * self._per_length
+        columns = []
+        for key in keys:
+            change = self._sweep(key) if key in self.simulation.parameters else 0 * self.at_steps
+            moved = self._compliance * (change[0] - change[0, 0])
+            moved += (key == self._offset) + (key == COMPLIANCE) * self._rise
+            columns.append(self._at_rows(change) - slopes * self._at_rows(moved))
+        return np.stack(columns, axis=-1)
+
+    def _sweep(self, key: str) -> Array:
+        control = self.simulation.parameters[key]
+        with stop_annotating():
+            self._tape.reset_tlm_values()
+            control.block_variable.tlm_value = fd.Function(control.function_space(), val=1.0)
+            self._tape.evaluate_tlm()
+        return self._series([[float(value.block_variable.tlm_value or 0.0) for value in step] for step in self._taped])

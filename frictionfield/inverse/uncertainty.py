@@ -32,14 +32,19 @@ class Uncertainty:
     warnings: list[str]
 
 
-def uncertainty(sizes: dict[str, float], residuals: Sequence[Array], tangents: Sequence[Array]) -> Uncertainty:
-    """From each curve's weighted residuals and their derivatives. `sizes` are the parameters' typical sizes."""
+def uncertainty(
+    sizes: dict[str, float], residuals: Sequence[Array], tangents: Sequence[Array], roughness: float = 0.0
+) -> Uncertainty:
+    """From each curve's weighted residuals and their derivatives. `sizes` are the parameters' typical sizes.
+
+    `roughness` is the size of a jump in the model's curves, which could have any shape and so does not average out.
+    """
     keys, scale = list(sizes), np.array(list(sizes.values()))
     jacobian = np.vstack(tangents) * scale
     variances = np.concatenate([np.full(len(each), np.prod(scatter(each))) for each in residuals])
     variances *= len(jacobian) / (len(jacobian) - len(keys))
     inverse = np.linalg.pinv(jacobian, rcond=1e-9)
-    covariance = (inverse * (variances + 1e-100)) @ inverse.T
+    covariance = (inverse * (variances + roughness**2 + 1e-100)) @ inverse.T
     spread = np.sqrt(np.diag(covariance))
 
     errors: dict[str, float | None] = {}

@@ -10,11 +10,14 @@ from frictionfield.case.material import MATERIAL_UNITS, MODULI
 from frictionfield.case.messages import unknown_key
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
+from frictionfield.inverse.apparatus import APPARATUS_UNITS, first_guesses, kind_of
+from frictionfield.lab.experiments import Experiment
 from frictionfield.problem.case_file import override
 
 Array = NDArray[np.float64]
 Bounds = Mapping[str, tuple[float | None, float | None]]
-PEAK, RESIDUAL = "friction_angle", "residual_friction_angle"
+PEAK, RESIDUAL, DILATION = "friction_angle", "residual_friction_angle", "dilation_angle"
+UNITS = MATERIAL_UNITS | APPARATUS_UNITS
 _LOGARITHMIC = (*MODULI, "fracture_energy")
 _RANGES = {"poisson_ratio": (-0.99, 0.499), PEAK: (0.0, 89.0), RESIDUAL: (0.0, 89.0)}
 
@@ -33,8 +36,8 @@ def _check_keys(case: Case, keys: Sequence[str], bounds: Bounds) -> None:
     if not keys:
         raise InputError("--fit: name at least one material key")
     for key in keys:
-        if key not in MATERIAL_UNITS:
-            raise InputError(f"--fit {key}: {unknown_key(key, MATERIAL_UNITS)}")
+        if key not in UNITS:
+            raise InputError(f"--fit {key}: {unknown_key(key, UNITS)}")
     if set(MODULI) <= set(keys):
         raise InputError("--fit: give only one of shear_modulus or youngs_modulus")
     if "density" in keys and not any(case.gravity or ()):
@@ -47,14 +50,27 @@ def _check_keys(case: Case, keys: Sequence[str], bounds: Bounds) -> None:
 class Unknowns:
     """A modulus and G_II vary by their logarithms. If both angles are fitted, φ_r varies as a share of its room."""
 
-    def __init__(self, case: Case, keys: Sequence[str], bounds: Bounds) -> None:
+    def __init__(self, case: Case, keys: Sequence[str], bounds: Bounds, experiments: Sequence[Experiment] = ()) -> None:
         _check_keys(case, keys, bounds)
-        self.keys, self.notes = list(dict.fromkeys(keys)), []
+        self.material, self.notes = [key for key in dict.fromkeys(keys) if key in MATERIAL_UNITS], []
         self.case = override(case, {f"material.{key}": case.material.modulus(key) for key in keys if key in MODULI})
         """The case, in terms of the modulus that is fitted."""
-        self._start = {key: getattr(self.case.material, key) for key in self.keys}
-        self._sizes = {key: typical_size(self.case, key) for key in self.keys}
-        self.limits = {key: self._limits(key, *bounds.get(key, (None, None))) for key in self.keys}
+        self.first = {key: getattr(self.case.material, key) for key in self.material}
+        self._sizes = {key: typical_size(self.case, key) for key in self.material}
+        self.limits = {key: self._limits(key, *bounds.get(key, (None, None))) for key in self.material}
+        for key, guess in first_guesses(keys, experiments).items():
+            given = bounds.get(kind_of(key), (None, None))
+            low, high = (usual if end is None else end for usual, end in zip(guess.limits, given, strict=True))
+            if low >= high:
+                raise InputError(
+                    f"--bounds {kind_of(key)}: needs a lower bound below an upper one, not {low:g} to {high:g}"
+                )
+            self.first[key], self._sizes[key], self.limits[key] = (
+                min(max(guess.start, low), high),
+                guess.size,
+                (low, high),
+            )
+        self.keys = list(self.first)
         self._nested = PEAK in keys and RESIDUAL in keys
         material = self.case.material
         if self._nested:
@@ -74,14 +90,14 @@ class Unknowns:
         self.lower, self.upper = (
             np.array([self._variable(key, self.limits[key][end]) for key in self.keys]) for end in (0, 1)
         )
-        self.start = np.array([self._variable(key, value) for key, value in self._start.items()])
+        self.start = np.array([self._variable(key, value) for key, value in self.first.items()])
         if self._nested:
             i, room = self.keys.index(RESIDUAL), self._room(material.friction_angle)
             self.lower[i], self.upper[i] = 0.0, 1.0
             self.start[i] = (material.residual_friction_angle - self.limits[RESIDUAL][0]) / room if room else 1.0
 
     def _limits(self, key: str, low: float | None, high: float | None) -> tuple[float, float]:
-        start, (least, most) = self._start[key], _RANGES.get(key, (0.0, math.inf))
+        start, (least, most) = self.first[key], _RANGES.get(key, (0.0, math.inf))
         usual = (start / 1e3, start * 1e3) if key in _LOGARITHMIC else (least, most)
         low, high = usual[0] if low is None else low, usual[1] if high is None else high
         if not least <= low < high <= most:
@@ -95,13 +111,13 @@ class Unknowns:
 
     def _variable(self, key: str, value: float) -> float:
         if key in _LOGARITHMIC:
-            return 1 + math.log(value / self._start[key]) if value else -math.inf
-        return float(1 + (value - self._start[key]) / self._sizes[key])
+            return 1 + math.log(value / self.first[key]) if value else -math.inf
+        return float(1 + (value - self.first[key]) / self._sizes[key])
 
     def values(self, x: Array) -> tuple[dict[str, float], Array]:
         """The parameters at `x`, and their derivatives with respect to it, a row for each."""
         values, slopes = {}, np.zeros((len(x), len(x)))
-        for i, (key, start) in enumerate(self._start.items()):
+        for i, (key, start) in enumerate(self.first.items()):
             value = start * math.exp(x[i] - 1) if key in _LOGARITHMIC else start + (x[i] - 1) * self._sizes[key]
             values[key] = float(np.clip(value, *self.limits[key]))
             slopes[i, i] = value if key in _LOGARITHMIC else self._sizes[key]
@@ -110,6 +126,10 @@ class Unknowns:
             values[RESIDUAL] = min(float(low + x[i] * self._room(values[PEAK])), values[PEAK], high)
             slopes[i, i], slopes[i, j] = self._room(values[PEAK]), x[i] * slopes[j, j] * (values[PEAK] < high)
         return values, slopes
+
+    def sizes(self, fitted: Case) -> dict[str, float]:
+        """The typical size of each, at the end of a fit."""
+        return self._sizes | {key: typical_size(fitted, key) for key in self.material}
 
     def at_bounds(self, x: Array) -> list[str]:
         return [

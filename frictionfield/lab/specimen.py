@@ -54,7 +54,7 @@ class Specimen:
     @property
     def diameter(self) -> float | None:
         geometry = self.case.geometry
-        return self.given_diameter or (geometry.width if str(geometry.kind) == "cylinder" else None)
+        return self.given_diameter or (geometry.width if geometry.kind == "cylinder" else None)
 
     def _area(self, name: str) -> float:
         """Of the loaded boundary; in 2D, a length."""

@@ -78,9 +78,9 @@ def test_noisy_curves_from_a_finer_mesh_return_the_parameters(tmp_path):
 def test_forces_and_tangents_follow_an_unloading_branch():
     data = synthetic(0.001, 0.0008, 0.0011)
     replica = Replica(strip(), data)
-    assert replica.forces({"fracture_energy": 30}) == pytest.approx(data.force, abs=1e-3)
-    tangent = replica.tangents(["fracture_energy"])[:, 0]
-    low, high = (replica.forces({"fracture_energy": 30 + step}) for step in (-0.01, 0.01))
+    assert replica.run({"fracture_energy": 30})[0] == pytest.approx(data.force, abs=1e-3)
+    tangent = replica.tangents(["fracture_energy"])[0, :, 0]
+    low, high = (replica.run({"fracture_energy": 30 + step})[0] for step in (-0.01, 0.01))
     assert tangent.max() > 1 and tangent == pytest.approx((high - low) / 0.02, abs=0.01 * tangent.max())
 
 
