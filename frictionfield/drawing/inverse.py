@@ -101,7 +101,8 @@ def as_read(experiments: "Sequence[Experiment]", case: Case) -> Figure:
     fig, _ = figure(120, 80 + 35 * volume, rows=1 + volume, sharex=True, height_ratios=(2, 1)[: 1 + volume])
     top, bottom = fig.axes[0], fig.axes[-1]
     for data, colour in zip(experiments, cycle(COLOURS)):
-        name, style = f"{data.pressure / 1e3:.4g} kPa", _DOTS | {"color": colour, "linestyle": "-", "linewidth": 0.4}
+        name = f"{data.pressure / 1e3:.4g} kPa"
+        style: dict[str, Any] = _DOTS | {"color": colour, "linestyle": "-", "linewidth": 0.4}
         top.plot(data.displacement * 1e3, data.force / 1e3, label=name, **style)
         if data.volumetric_strain is not None:
             bottom.plot(data.displacement * 1e3, 100 * data.volumetric_strain, label=name, **style)
@@ -122,7 +123,7 @@ def fit(result: "Calibration") -> Figure:
     for each, colour in zip(result.fits, cycle(COLOURS)):
         data, name = each.experiment, f"{each.experiment.pressure / 1e3:.4g} kPa"
         x, dots = data.displacement * 1e3, _DOTS | {"color": colour}
-        line = {"color": colour, "linestyle": "-", "linewidth": 0.9}
+        line: dict[str, Any] = {"color": colour, "linestyle": "-", "linewidth": 0.9}
         top.plot(x, data.force / 1e3, label=f"Data, {name}", **dots)
         top.plot(each.gauge * 1e3, each.curve["force_N"] / 1e3, label=f"Fit, {name}", **line)
         if each.volumetric_strain is not None and data.volumetric_strain is not None:

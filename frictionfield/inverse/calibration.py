@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -80,6 +81,12 @@ def _notes(point: Point, case: Case) -> Iterator[str]:
         )
 
 
+def _is_misaligned(case: Case, unknowns: Unknowns, x: Array) -> bool:
+    aligned = case.material.residual_friction_angle
+    moved = abs(unknowns.values(x)[0].get(RESIDUAL, aligned) - aligned)
+    return case.geometry.kind == "biaxial" and case.mesh.aligned and moved > REALIGN
+
+
 def _fitted(case: Case, values: dict[str, float]) -> Case:
     return case.model_copy(update={"material": case.material.model_copy(update=values)})
 
@@ -105,13 +112,8 @@ def calibrate(
     if len(experiments) == 1:
         case = override(case, {"loading.pressure": experiments[0].pressure})
     search, x, notes = Search(unknowns, experiments, progress), unknowns.start, list(unknowns.notes)
-
-    def outdated(x: Array) -> bool:
-        aligned = case.material.residual_friction_angle
-        moved = abs(unknowns.values(x)[0].get(RESIDUAL, aligned) - aligned)
-        return case.geometry.kind == "biaxial" and case.mesh.aligned and moved > REALIGN
-
     while True:
+        outdated = partial(_is_misaligned, case, unknowns)
         with stop_annotating():
             point = search.minimise(case, x, max_trials - search.trials, outdated)
         x, values, misaligned = point.x, unknowns.values(point.x)[0], outdated(point.x)

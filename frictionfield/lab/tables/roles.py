@@ -56,7 +56,7 @@ def _find(table: Table, role: str, key: str, unit: Unit | None) -> Column:
     columns = columns or [c for c in table.columns if c.heading.casefold() == key.casefold()]
     columns = columns or [c for c in table.columns if split_heading(c.heading)[0].casefold() == key.casefold()]
     number = parse_number(key)
-    if not columns and role.endswith("pressure") and number and number.unit:  # a value, for every row
+    if role.endswith("pressure") and number and number.unit:  # a value, for every row
         return Column(key, "", (key.removesuffix(number.unit.text).strip(),) * len(table.lines), 0, number.unit)
     column = table.only(columns, f"{key!r} of --columns")
     return replace(column, stated=unit) if unit else column
