@@ -13,7 +13,7 @@ from frictionfield.errors import InputError
 from frictionfield.inverse.fit import Fit
 from frictionfield.inverse.search import Point, Search
 from frictionfield.inverse.uncertainty import RESOLUTION, uncertainty
-from frictionfield.inverse.unknowns import PEAK, RESIDUAL, Array, Bounds, Unknowns
+from frictionfield.inverse.unknowns import CAPS, ORDERS, PEAK, RESIDUAL, Array, Bounds, Unknowns
 from frictionfield.lab.experiments import Experiment
 from frictionfield.problem.case_file import load_case, override
 from frictionfield.problem.limits import check_limits
@@ -51,9 +51,14 @@ def _warnings(unknowns: Unknowns, point: Point, case: Case) -> Iterator[str]:
         yield f"curves at one pressure cannot tell cohesion from {PEAK}: add a test at another, or fit only one of them"
     if "fracture_energy" in unknowns.keys and not any(fit.softens for fit in point.fits):
         yield "the fitted curves show no softening, and without it the data cannot fix fracture_energy"
-    equal = material.friction_angle - material.residual_friction_angle < 0.005 * material.friction_angle
     for key in unknowns.at_bounds(point.x):
-        bound = "the bound φ_r ≤ φ" if key in (PEAK, RESIDUAL) and equal else "a bound"
+        pairs = [
+            (low, getattr(material, low, None), getattr(material, cap))
+            for low, cap in CAPS.items()
+            if key in (low, cap)
+        ]
+        tight = [ORDERS[low] for low, value, most in pairs if value is not None and most - value < 0.005 * most]
+        bound = f"the bound {tight[0]}" if tight else "a bound"
         yield (
             f"{key} is at {bound}, {unknowns.values(point.x)[0][key]:.5g}: the data may ask for a value beyond it, "
             "and the standard errors ignore the bound"

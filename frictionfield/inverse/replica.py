@@ -50,7 +50,7 @@ class Replica:
                     if engine.unloaded:
                         break
                 ends.append(len(self._taped) - 1)
-        self.at_steps = self._series([[float(value) for value in step] for step in self._taped])
+        self.at_steps = self._series(self._taped)
         self._rise = self.at_steps[0] - self.at_steps[0, 0]
         self.gauge = simulation.curve["displacement_m"] + offset + self._compliance * self._rise
         self._locate(ends)
@@ -58,17 +58,18 @@ class Replica:
 
     def _read(self) -> list[Any]:
         simulation = self.simulation
-        if len(self.measured) == 1:
-            return [simulation.force]
-        return [simulation.force, fd.assemble(fd.div(simulation.displacement) * fd.dx(degree=2))]
+        return [simulation.force, simulation.displacement] if len(self.measured) > 1 else [simulation.force]
 
-    def _series(self, steps: list[list[float]]) -> Array:
-        """The force, and from the volume gained, the volumetric strain since the start."""
-        series = np.array(steps).T
-        if len(series) > 1:
-            with stop_annotating():
-                series[1] = (series[1, 0] - series[1]) / fd.assemble(1 * fd.dx(domain=self.simulation.mesh, degree=2))
-        return series
+    def _series(self, steps: list[list[Any]]) -> Array:
+        """The force, and the volumetric strain since the start; or their changes, where None is no change."""
+        forces = [float(step[0] or 0.0) for step in steps]
+        if len(self.measured) == 1:
+            return np.array([forces])
+        dx, test = fd.dx(domain=self.simulation.mesh, degree=2), fd.TestFunction(self._taped[0][1].function_space())
+        with stop_annotating():
+            volume, gain = fd.assemble(1 * dx), fd.assemble(fd.div(test) * dx).dat
+        gained = np.array([0.0 if u is None else gain.inner(u.dat) for _, u in steps])
+        return np.array([forces, (gained[0] - gained) / volume])
 
     def _locate(self, ends: list[int]) -> None:
         """The two steps between which each row lies. Where the gauge would have to go back, the body snaps."""
@@ -105,4 +106,4 @@ class Replica:
             self._tape.reset_tlm_values()
             control.block_variable.tlm_value = fd.Function(control.function_space(), val=1.0)
             self._tape.evaluate_tlm()
-        return self._series([[float(value.block_variable.tlm_value or 0.0) for value in step] for step in self._taped])
+        return self._series([[value.block_variable.tlm_value for value in step] for step in self._taped])

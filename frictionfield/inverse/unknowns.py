@@ -17,9 +17,14 @@ from frictionfield.problem.case_file import override
 Array = NDArray[np.float64]
 Bounds = Mapping[str, tuple[float | None, float | None]]
 PEAK, RESIDUAL, DILATION = "friction_angle", "residual_friction_angle", "dilation_angle"
+CAPS = {RESIDUAL: PEAK, DILATION: PEAK, "residual_cohesion": "cohesion"}
+"""Each key may not exceed its cap."""
+ORDERS = {RESIDUAL: "φ_r ≤ φ", DILATION: "ψ ≤ φ", "residual_cohesion": "c_r ≤ c"}
 UNITS = MATERIAL_UNITS | APPARATUS_UNITS
 _LOGARITHMIC = (*MODULI, "fracture_energy")
-_RANGES = {"poisson_ratio": (-0.99, 0.499), PEAK: (0.0, 89.0), RESIDUAL: (0.0, 89.0)}
+_RANGES = {
+    "poisson_ratio": (-0.99, 0.499),
+} | dict.fromkeys((PEAK, RESIDUAL, DILATION), (0.0, 89.0))
 
 
 def typical_size(case: Case, key: str, value: float | None = None) -> float:
@@ -29,7 +34,8 @@ def typical_size(case: Case, key: str, value: float | None = None) -> float:
     if key == "poisson_ratio":
         return min(max(abs(value), 0.1), 5 * (0.5 - value))
     stress = 1e-3 * case.material.modulus()
-    return max(value, {"cohesion": stress, "pressure": stress, PEAK: 5.0, RESIDUAL: 5.0, "density": 1e3}.get(key, 0.0))
+    least = {"Pa": stress, "deg": 5.0, "kg/m^3": 1e3}.get(MATERIAL_UNITS.get(key, "Pa"), 0.0)
+    return max(value, least)
 
 
 def _check_keys(case: Case, keys: Sequence[str], bounds: Bounds) -> None:
@@ -48,7 +54,7 @@ def _check_keys(case: Case, keys: Sequence[str], bounds: Bounds) -> None:
 
 
 class Unknowns:
-    """A modulus and G_II vary by their logarithms. If both angles are fitted, φ_r varies as a share of its room."""
+    """A modulus and G_II vary by their logarithms. A key fitted with its cap varies as a share of its room."""
 
     def __init__(self, case: Case, keys: Sequence[str], bounds: Bounds, experiments: Sequence[Experiment] = ()) -> None:
         _check_keys(case, keys, bounds)
@@ -71,30 +77,37 @@ class Unknowns:
                 (low, high),
             )
         self.keys = list(self.first)
-        self._nested = PEAK in keys and RESIDUAL in keys
-        material = self.case.material
-        if self._nested:
-            self.limits[PEAK] = max(self.limits[PEAK][0], self.limits[RESIDUAL][0]), self.limits[PEAK][1]
-        elif PEAK in keys or RESIDUAL in keys:
-            fitted, held, way = (PEAK, RESIDUAL, "rise") if PEAK in keys else (RESIDUAL, PEAK, "fall")
-            (low, high), angle = self.limits[fitted], getattr(material, held)
-            self.limits[fitted] = (max(low, angle), high) if fitted == PEAK else (low, min(high, angle))
-            if material.friction_angle == material.residual_friction_angle:
-                self.notes.append(
-                    f"the case has equal friction angles and only {fitted} is fitted: {held} stays at {angle:g}°, "
-                    f"so {fitted} can only {way}. Fit both to let both move"
-                )
+        self._nested = {key: cap for key, cap in CAPS.items() if key in keys and cap in keys}
+        self._keep_order()
         for key, (low, high) in self.limits.items():
             if low >= high:
-                raise InputError(f"--fit {key}: its bounds and φ_r ≤ φ leave it no room to move")
+                raise InputError(f"--fit {key}: its bounds and the keys that are not fitted leave it no room to move")
         self.lower, self.upper = (
             np.array([self._variable(key, self.limits[key][end]) for key in self.keys]) for end in (0, 1)
         )
         self.start = np.array([self._variable(key, value) for key, value in self.first.items()])
-        if self._nested:
-            i, room = self.keys.index(RESIDUAL), self._room(material.friction_angle)
+        for key, cap in self._nested.items():
+            i, room = self.keys.index(key), self._room(key, self.first[cap])
             self.lower[i], self.upper[i] = 0.0, 1.0
-            self.start[i] = (material.residual_friction_angle - self.limits[RESIDUAL][0]) / room if room else 1.0
+            self.start[i] = (self.first[key] - self.limits[key][0]) / room if room else float(key == RESIDUAL)
+
+    def _keep_order(self) -> None:
+        """A key that is not fitted bounds one that is."""
+        for key, cap in CAPS.items():
+            value, most = (getattr(self.case.material, each, None) for each in (key, cap))
+            if value is None or most is None:
+                continue
+            if cap in self.keys:
+                least = self.limits[key][0] if key in self.keys else value
+                self.limits[cap] = max(self.limits[cap][0], least), self.limits[cap][1]
+            elif key in self.keys:
+                self.limits[key] = self.limits[key][0], min(self.limits[key][1], most)
+            if key == RESIDUAL and value == most and (key in self.keys) != (cap in self.keys):
+                fitted, held, way = (cap, key, "rise") if cap in self.keys else (key, cap, "fall")
+                self.notes.append(
+                    f"the case has equal friction angles and only {fitted} is fitted: {held} stays at {value:g}°, "
+                    f"so {fitted} can only {way}. Fit both to let both move"
+                )
 
     def _limits(self, key: str, low: float | None, high: float | None) -> tuple[float, float]:
         start, (least, most) = self.first[key], _RANGES.get(key, (0.0, math.inf))
@@ -106,8 +119,8 @@ class Unknowns:
             raise InputError(f"--bounds {key}: the start, material.{key} = {start:g}, is outside {low:g} to {high:g}")
         return low, high
 
-    def _room(self, peak: float) -> float:
-        return min(peak, self.limits[RESIDUAL][1]) - self.limits[RESIDUAL][0]
+    def _room(self, key: str, cap: float) -> float:
+        return min(cap, self.limits[key][1]) - self.limits[key][0]
 
     def _variable(self, key: str, value: float) -> float:
         if key in _LOGARITHMIC:
@@ -121,10 +134,10 @@ class Unknowns:
             value = start * math.exp(x[i] - 1) if key in _LOGARITHMIC else start + (x[i] - 1) * self._sizes[key]
             values[key] = float(np.clip(value, *self.limits[key]))
             slopes[i, i] = value if key in _LOGARITHMIC else self._sizes[key]
-        if self._nested:
-            i, j, (low, high) = self.keys.index(RESIDUAL), self.keys.index(PEAK), self.limits[RESIDUAL]
-            values[RESIDUAL] = min(float(low + x[i] * self._room(values[PEAK])), values[PEAK], high)
-            slopes[i, i], slopes[i, j] = self._room(values[PEAK]), x[i] * slopes[j, j] * (values[PEAK] < high)
+        for key, cap in self._nested.items():
+            i, j, (low, high) = self.keys.index(key), self.keys.index(cap), self.limits[key]
+            values[key] = min(float(low + x[i] * self._room(key, values[cap])), values[cap], high)
+            slopes[i, i], slopes[i, j] = self._room(key, values[cap]), x[i] * slopes[j, j] * (values[cap] < high)
         return values, slopes
 
     def sizes(self, fitted: Case) -> dict[str, float]:

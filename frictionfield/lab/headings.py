@@ -46,10 +46,8 @@ _HARMLESS = (
 
 
 def is_effective(column: Column) -> bool:
-    return (
-        column.named(r"eff?e?[ck]?t\w*|eff|\w*(有效|有効)\w*")
-        or re.search(r"['′](?![a-z]{2})", column.heading) is not None
-    )
+    primed = re.search(r"(σ|sigma|\d)['′]|['′](?![a-z]{2})", column.heading, re.IGNORECASE)
+    return column.named(r"eff?e?[ck]?t\w*|eff|\w*(有效|有効)\w*") or primed is not None
 
 
 def is_cell(column: Column) -> bool:
@@ -129,7 +127,7 @@ def water_roles(columns: Sequence[Column]) -> dict[str, list[Column]]:
 
 def _pressure_roles(columns: Sequence[Column], along: Sequence[Column], load: str, wet: bool) -> Roles:
     """The stress across the direction of loading."""
-    across = r"horiz\w*" if next(filter(None, map(_direction, along)), None) == "vertical" else _VERTICAL
+    across = r"horiz\w*" if next(filter(None, map(direction, along)), None) == "vertical" else _VERTICAL
     stresses = [c for c in columns if c.si == "Pa" or c.si is None and c.named(r"stress|press\w*|sigma\w*|σ\w*")]
     found = [c for c in stresses if (is_cell(c) or c.named(f"{_NORMAL}|{across}")) and not c.named(_OTHER)]
     if load == "deviator" or any(map(is_cell, found)) and load != "shear":
@@ -175,7 +173,7 @@ def unread(table: Table, roles: Roles) -> list[str]:
     known = f"{_LOAD}|{_VERTICAL}|{_HORIZONTAL}|{_OTHER}|{_NORMAL}|{CELL}|{_DISPLACEMENT}|{_STRAIN}|{_VOLUME}"
     strange = [c for c in left if c.heading and c.si in (*LOAD_UNITS, None) and not c.named(f"{known}|{_HARMLESS}")]
     if not any(role in roles for role in PRESSURES):
-        strange += [c for c in left if c.si in LOAD_UNITS and not c.varies and c not in strange]
+        strange += [c for c in left if c.si in LOAD_UNITS and (c.named(_NORMAL) or not c.varies) and c not in strange]
     warnings = []
     if strange:
         warnings.append(
@@ -195,8 +193,8 @@ def _has_unit(column: Column) -> bool:
 
 
 def _in_line(x: Column, y: Column) -> bool:
-    return {_direction(x), _direction(y)} != {"horizontal", "vertical"}
+    return {direction(x), direction(y)} != {"horizontal", "vertical"}
 
 
-def _direction(column: Column) -> str | None:
+def direction(column: Column) -> str | None:
     return "horizontal" if column.named(_HORIZONTAL) else "vertical" if column.named(_VERTICAL) else None

@@ -51,7 +51,8 @@ class Record:
     @property
     def is_triaxial(self) -> bool:
         around = any(headings.is_cell(self.columns[role]) for role in PRESSURES if role in self.columns)
-        return self.role in ("deviator", "axial") or self.role == "load" and (around or "volume" in self.columns)
+        along = self.role == "load" and headings.direction(self.columns["load"]) != "horizontal"
+        return self.role in ("deviator", "axial") or along and (around or "volume" in self.columns)
 
     @property
     def unit(self) -> str | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
+from frictionfield.lab.headings import direction
 from frictionfield.lab.pressures import whole_stress
 from frictionfield.lab.records import Record
 from frictionfield.lab.tables.roles import offering
@@ -69,7 +70,8 @@ class Specimen:
     def force(self, record: Record, pressure: float) -> tuple[Array, str]:
         """The file's load as the case's force, and that in words."""
         factor, how = self._factor(record)
-        if record.is_triaxial and not self.is_axial and pressure:
+        surely = record.role != "load" or direction(record.columns["load"]) == "vertical"
+        if record.is_triaxial and surely and not self.is_axial and pressure:
             raise InputError(
                 f"{record.name}: is a triaxial test, but the case's pressure does not act along its load. Use a case "
                 f"such as biaxial, or name the load as shear.{record.advice}"
@@ -114,7 +116,9 @@ class Specimen:
                 f"the specimen is {height * 1e3:.4g} mm high and the case's body {body * 1e3:.4g} mm, so the modulus "
                 "and G_II will be wrong. Set geometry.height"
             )
-        if record.is_triaxial and record.unit == "N" and (height := height or self.body_height):
+        if record.is_triaxial and not self.is_axial and record.pressures.effective:
+            warnings.append("it looks like a triaxial test, but its load is taken as a shear load, as the case's is")
+        if record.is_triaxial and self.is_axial and record.unit == "N" and (height := height or self.body_height):
             if (strain := np.ptp(displacement) / height) > 0.05:
                 warnings.append(
                     f"the force is taken over the first cross-section, which at {strain:.0%} of strain may have grown "

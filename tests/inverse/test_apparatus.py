@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 from runs import settings
 
-from frictionfield import Experiment, Simulation, calibrate, load_case
+from frictionfield import Experiment, Simulation, calibrate, load_case, read_experiments
 from frictionfield.cli import main
 from frictionfield.inverse.replica import Replica
 
@@ -52,6 +52,31 @@ def test_contradictions_at_either_end_are_named():
     assert any("first rise lies" in warning and "above" in warning for warning in warnings)
     warnings = calibrate(case, [replace(data, force=data.force + 80)], ["offset"], max_trials=1).warnings
     assert all(any(f"the fit {end}" in each and "below" in each for each in warnings) for end in ("starts", "ends"))
+
+
+def test_an_elastic_cylinder_in_three_dimensions_and_as_a_slab(tmp_path):
+    """Hooke's law: q = E ε and ε_v = (1 − 2ν) ε, with E = 20 MPa and ν = 0.3."""
+    strain, area = np.linspace(0, 1e-3, 6), np.pi * 0.025**2
+    heading = "Axial strain (%),Load (N),Volume change (mm3),Cell pressure (kPa)"
+    columns = 100 * strain, 20e6 * strain * area, 0.4 * strain * area * 0.1 * 1e9, 100 + 0 * strain
+    np.savetxt(tmp_path / "synthetic.csv", np.column_stack(columns), delimiter=",", header=heading, comments="")
+    slab = {"geometry.width": 0.05, "geometry.height": 0.1, "regions": []}
+    slab |= {"phase_field.length": 0.02, "mesh": {"cells_per_length": 1}}
+    held = {"bottom": ["z"], "pin": ["x", "y"], "guide": ["y"]}
+    cylinder = slab | {"geometry.kind": "cylinder", "supports": [{"boundary": b, "fix": f} for b, f in held.items()]}
+    cylinder |= {"loading.direction": [0, 0, -1], "loading.confined_axes": ["x", "y", "z"]}
+    cylinder |= {"loading.confined_boundaries": ["sides"], "slip.axis": [0, 1, 0]}
+    slab["mesh"] = slab["mesh"] | {"aligned": False}
+    for changes, diameter, modulus, volume in (cylinder, None, 20e6, 1), (slab, 0.05, 20e6 * 0.91, 1 / 0.7):
+        case = load_case("biaxial", changes)
+        (data,) = read_experiments(case, [tmp_path / "synthetic.csv"], diameter=diameter)
+        result = calibrate(case, [data], ["youngs_modulus"])
+        assert result.parameters["youngs_modulus"] == pytest.approx(modulus, rel=1e-3)
+        replica = Replica(result.case, data, volume=True)
+        assert replica.run({})[1] == pytest.approx(volume * data.volumetric_strain, rel=1e-3)
+    assert "E = 20 MPa" in result.notes[-1]
+    # In plane strain ε_v / ε = (1 − 2ν) / (1 − ν).
+    assert replica.tangents(["poisson_ratio"])[1, :, 0] == pytest.approx(-strain / 0.7**2, rel=1e-3)
 
 
 def test_a_brittle_curve_converges():

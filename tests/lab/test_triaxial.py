@@ -108,6 +108,13 @@ def test_the_case_can_tell_that_a_load_is_a_deviator(write):
         read_experiments(load_case("simple-shear"), [write("u (mm),Deviator stress (kPa)", X, Q)])
 
 
+def test_a_confined_shear_test_is_no_triaxial_one(write):
+    assert read_curve(write("u (mm),Horizontal stress (kPa),Confining pressure (kPa)", X, Q, 100 * ONE)).load[0] == 0
+    path = write("u (mm),Stress (kPa),Confining pressure (kPa)", X, Q, 100 * ONE)
+    (data,) = read_experiments(load_case("simple-shear"), [path])
+    assert data.force == pytest.approx(10 * Q) and "taken as a shear load" in data.warnings[0]
+
+
 def test_a_strain_needs_a_height(write):
     path, case = write("Axial strain (%),q (kPa)", X, Q), load_case("biaxial")
     with pytest.raises(InputError, match="height"):
