@@ -58,7 +58,8 @@ class Unknowns:
 
     def __init__(self, case: Case, keys: Sequence[str], bounds: Bounds, experiments: Sequence[Experiment] = ()) -> None:
         _check_keys(case, keys, bounds)
-        self.material, self.notes = [key for key in dict.fromkeys(keys) if key in MATERIAL_UNITS], []
+        self.material = [key for key in dict.fromkeys(keys) if key in MATERIAL_UNITS]
+        self.notes: list[str] = []
         self.case = override(case, {f"material.{key}": case.material.modulus(key) for key in keys if key in MODULI})
         """The case, in terms of the modulus that is fitted."""
         self.first = {key: getattr(self.case.material, key) for key in self.material}
