@@ -6,6 +6,9 @@ from frictionfield import Simulation, load_case
 
 from .lines import Line, check, near, sized, solved, within
 
+PAPER_PATH = 0.3
+"""How far the paper pushes the footing, in m. The slope collapses sooner: see docs/model.md."""
+
 
 def slip_surface(simulation):
     """Points along the main band's ridge, from the face to the crest, and the damage there."""
@@ -58,9 +61,9 @@ def slope(full):
     yield within(
         "distance of the surface's top from the footing's edge (m)", np.hypot(*(ridge[-1, :2] - (14, 10))), high=0.8
     )
-    yield within(
-        f"depth behind the face of its other end, at y = {ridge[0, 1]:.1f} m (m)", ridge[0, 0] - ridge[0, 1], high=0.8
-    )
+    yield within("depth of its other end behind the face (m)", ridge[0, 0] - ridge[0, 1], high=0.8)
+    width = 4 * simulation.case.phase_field.length
+    yield within("height of that end above the toe (m)", ridge[0, 1], high=width, reference="Bishop: 0")
     after = curve["force_N"][curve["force_N"].argmax() :]
     yield within(
         "largest rise after the peak, over the peak", (after - np.minimum.accumulate(after)).max() / peak, high=0
@@ -74,6 +77,7 @@ def slope(full):
         f"10% of the peak (is {gap:.1%})",
         gap <= 0.1,
     )
+    yield _collapse("quasi-quadratic", simulation)
     yield within("energy error", abs(summary["energy_error"]), high=0.01)
 
     other = {"phase_field.degradation": "quasi-linear"} | ({} if full else {"loading.path": [0.14]})
@@ -86,8 +90,7 @@ def slope(full):
         reference="paper: later",
     )
     if full:
-        for label, run in ("quasi-linear", linear), ("quasi-quadratic", simulation):
-            yield within(f"{label}: displacement at zero load (m)", run.curve["displacement_m"][-1], 0.3, None, "0.3")
+        yield _collapse("quasi-linear", linear)
         for label, changes in {
             "at L/h = 10": sized(0.2, 10),
             "on the mesh that ignores the surface, L/h = 4": sized(0.2, 4) | {"mesh.aligned": False},
@@ -98,6 +101,13 @@ def slope(full):
         yield _furthest_equilibrium()
 
 
+def _collapse(label, simulation):
+    """The load returns to zero after the peak, and before the end of the paper's path."""
+    summary = simulation.summary()
+    end = summary["final_displacement_m"] if summary["stopped_at_zero_force"] else np.inf
+    return within(f"{label}: displacement at zero load (m)", end, round(summary["peak_displacement_m"], 3), PAPER_PATH)
+
+
 def _furthest_equilibrium():
     """Past zero load the footing holds the soil up, until the path turns back."""
     last = {"displacement_m": 0.0}
@@ -106,7 +116,8 @@ def _furthest_equilibrium():
             break
         last = row
     what = f"L/h = 2, on past zero load: the path turns back, at {last['force_N'] / 1e3:.0f} kN, at (m)"
-    return within(what, last["displacement_m"], low=0.3, reference="0.3")
+    turned = row is not last
+    return within(what, last["displacement_m"] if turned else np.inf, high=PAPER_PATH)
 
 
 @check
