@@ -1,4 +1,4 @@
-"""The two ways a run ends badly."""
+"""The ways a run ends badly."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class ConvergenceError(RuntimeError):
     """The solver gave up. Everything up to the last converged step is kept. Exit status 1."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM, raised on every rank at once. Only the step in hand is lost. Exit status 130."""

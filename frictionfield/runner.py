@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from frictionfield._version import __version__
 from frictionfield.case.schema import Case
-from frictionfield.errors import ConvergenceError, InputError
+from frictionfield.errors import ConvergenceError, InputError, Interrupted
 from frictionfield.output import folder as files
 from frictionfield.output.checkpoint import Checkpoint, read_checkpoint
 from frictionfield.output.console import Reporter
 from frictionfield.output.kept_mesh import keep_mesh, kept_mesh
 from frictionfield.output.ranks import failing_together, on_first
 from frictionfield.output.results import read_summary
-from frictionfield.output.signals import deferred_signals
+from frictionfield.output.signals import Watch, deferred_signals
 from frictionfield.problem.case_file import load_case
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from frictionfield.simulation import Simulation
 
 Row = dict[str, float]
+PEAK_GRACE = 2.0
+"""Seconds after Ctrl-C in which the search for the peak may go on."""
 
 
 def run(
@@ -104,6 +106,8 @@ class _Job:
         self._locked = True
 
     def run(self, simulation: "Simulation | None", checkpoint: Checkpoint | None, overwrite: bool) -> dict[str, Any]:
+        from pyadjoint import stop_annotating
+
         from frictionfield.output.writer import RunWriter
         from frictionfield.simulation import Simulation, engine_of
 
@@ -118,12 +122,16 @@ class _Job:
             self._resume(engine, checkpoint)
         else:
             self._start(engine, overwrite)
-        with deferred_signals() as caught:
+        with deferred_signals() as caught, engine.watched(watch := Watch(caught, self.comm)):
             writer = RunWriter(self.folder, engine, self._notes, self._began)
-            stop = self._follow(engine.rows[-1], simulation.steps(), writer, caught)
+            stop = self._follow(engine.rows[-1], simulation.steps(), writer, watch)
             writer.checkpoint()
             writer.frame()
-            summary = self.present(self._summarise(simulation.summary(), stop))
+            watch.grace = PEAK_GRACE
+            with stop_annotating():
+                summary = simulation.summary()
+            stop = stop or watch.stop
+            summary = self.present(self._summarise(summary, stop))
         if stop or self.comm.allreduce(len(caught)):
             raise stop or KeyboardInterrupt
         return summary
@@ -169,17 +177,19 @@ class _Job:
 
         on_first(self.comm, reopen)
 
-    def _follow(self, last: Row, steps: Iterator[Row], writer: "RunWriter", caught: list[int]) -> BaseException | None:
+    def _follow(self, last: Row, steps: Iterator[Row], writer: "RunWriter", watch: Watch) -> BaseException | None:
         """Steps to the end of the path, or returns why not."""
+        from pyadjoint import stop_annotating
+
         with self.reporter.progress() as show:
             show(writer.share, last)
             try:
                 for row in steps:
-                    writer.add(row)
-                    show(writer.share, row)
-                    if self.comm.allreduce(len(caught)):
-                        return KeyboardInterrupt("interrupted; continue with --resume")
-            except (ConvergenceError, InputError) as error:
+                    with stop_annotating():
+                        writer.add(row)
+                        show(writer.share, row)
+                    watch()
+            except (ConvergenceError, InputError, Interrupted) as error:
                 return error
         return None
 

@@ -1,7 +1,9 @@
 """`Simulation`: a case on Firedrake, to be stepped, read and differentiated."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +11,14 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
-from pyadjoint import stop_annotating
+from pyadjoint import annotate_tape, stop_annotating
 
+from frictionfield.adjoint.arrays import each, taped_array, taped_on_use
+from frictionfield.adjoint.recorder import Reader
 from frictionfield.case.schema import Case
 from frictionfield.discrete import fields
 from frictionfield.discrete.foreign import case_on
+from frictionfield.discrete.parameters import is_scalar
 from frictionfield.engine import Engine
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid
@@ -30,6 +35,10 @@ class Peak:
     displacement: float
     located: bool
     """False if it is only the largest step: the force was still rising there, or the search failed."""
+
+
+def _column(reader: Reader, name: str, value: float) -> Any:
+    return value if name == "step" else reader.column(name, value)
 
 
 class Simulation:
@@ -57,16 +66,27 @@ class Simulation:
         if mesh is not None and not isinstance(mesh, Grid):
             case, mesh = case_on(case, mesh), None
         self._engine = Engine(case, given, comm, tape_directory, mesh)
-        self.case = case
-        self.mesh = self._engine.domain.mesh
+
+    @property
+    def case(self) -> Case:
+        return self._engine.case
+
+    @case.setter
+    def case(self, case: Case) -> None:
+        if case != self._engine.case:
+            raise InputError("case: a Simulation keeps the case that it was made with. Make another")
+
+    @property
+    def mesh(self) -> fd.MeshGeometry:
         """The Firedrake mesh."""
+        return self._engine.domain.mesh
 
     @property
     def parameters(self) -> dict[str, Any]:
         """The `material` keys and `pressure`, as Functions on the "R" space: the controls for pyadjoint.
 
-        Before the first step, any but `pressure` can be replaced by a Function or a UFL expression on `mesh`, and a UFL
-        tensor under `initial_stress` is added to the case's. Regions apply on top of these.
+        Before the first step, any but `pressure` can be replaced by a Function or a UFL expression on any mesh, and a
+        UFL tensor under `initial_stress` is added to the case's. Regions apply on top of these.
         """
         return self._engine.parameters
 
@@ -80,7 +100,8 @@ class Simulation:
 
     def steps(self) -> Iterator[dict[str, float]]:
         """Follow what is left of `loading.path`, and yield the curve's row for each step, the initial state first."""
-        return self._engine.steps()
+        for row in self._engine.steps():
+            yield taped_on_use(row, partial(_column, self._engine.reader()))
 
     def run(self) -> "Simulation":
         """Follow what is left of `loading.path`."""
@@ -88,11 +109,16 @@ class Simulation:
             pass
         return self
 
-    def advance(self, displacement: float) -> float:
-        """Load to a displacement, whatever `loading.path` says, and return the force there."""
-        if not np.isfinite(displacement):
-            raise InputError(f"advance: the displacement must be a finite number, not {displacement}")
-        for _ in self._engine.advance(float(displacement)):
+    def advance(self, displacement: float | fd.Function) -> float:
+        """Load to a displacement, whatever `loading.path` says, and return the force there.
+
+        The displacement can be a control: an AdjFloat, or a Function on the "R" space.
+        """
+        if isinstance(displacement, fd.Function) and not is_scalar(displacement):
+            raise InputError('advance: the displacement must be a number or a Function on the "R" space, not a field')
+        if not math.isfinite(displacement):
+            raise InputError(f"advance: the displacement must be a finite number, not {float(displacement)}")
+        for _ in self._engine.advance(displacement):
             pass
         return self.force
 
@@ -101,12 +127,17 @@ class Simulation:
         """The columns of `curve.csv`, so far."""
         self._engine.start()
         rows = self._engine.rows
-        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        readers = [self._engine.reader(number) for number in range(len(rows))]
+
+        def taped(name: str, values: NDArray[np.float64]) -> Any:
+            return taped_array([_column(reader, name, x) for reader, x in zip(readers, values.tolist(), strict=True)])
+
+        return taped_on_use({name: np.array([row[name] for row in rows]) for name in rows[0]}, taped)
 
     @property
     def force(self) -> float:
-        path, recorder = self._engine.start(), self._engine.recorder
-        return recorder.force() if recorder else path.state.force
+        force: float = self._engine.reader().column("force_N", self._engine.start().state.force)
+        return force
 
     @property
     def displacement(self) -> fd.Function:
@@ -120,24 +151,36 @@ class Simulation:
 
     def _nodal(self, name: str) -> fd.Function:
         engine = self._engine
-        function = fields.nodal(engine.system, engine.start().state, name)
-        return engine.recorder.field(function, engine.system.equations.columns[name]) if engine.recorder else function
+        return engine.reader().field(name, fields.nodal(engine.system, engine.start().state.z, name))
 
     def fields(self) -> dict[str, fd.Function]:
-        """Displacement and damage at the nodes; stress, slip strain, plane, g and contact state in the cells."""
-        return self._engine.fields(self._engine.start())
+        """Displacement and damage at the nodes, and the law's outputs in the cells, such as the stress."""
+        return taped_on_use(self._engine.fields(self._engine.start()), self._engine.reader().field)
 
     def peak(self) -> Peak:
         """The peak so far, located between the steps."""
-        engine, summit = self._engine, self._engine.summit()
-        force = engine.recorder.peak(summit) if engine.recorder else summit.force
-        return Peak(force, summit.state.origin(engine.system.loads.main)[1], bool(summit.sides))
+        summit, reader = self._engine.summit(), self._engine.reader()
+        displacement = summit.state.origin(self._engine.system.loads.main)[1]
+        displacement = reader.without_derivative("the peak's displacement", displacement)
+        return Peak(reader.peak(summit), displacement, bool(summit.sides))
 
     def summary(self) -> dict[str, Any]:
         """The results and the checks on them, as in `summary.json`. Read its `warnings` before you use a number."""
-        engine, path = self._engine, self._engine.start()
+        reader, summit = self._engine.reader(), self._engine.summit() if annotate_tape() else None
+
+        def taped(key: str, value: Any) -> Any:
+            if key == "peak_force_N" and summit:
+                return reader.peak(summit)
+            if key in ("final_force_N", "final_displacement_m"):
+                return reader.column(key.removeprefix("final_"), value)
+            return each(value, lambda x: reader.without_derivative(f"summary: {key}", x) if isinstance(x, float) else x)
+
         with stop_annotating():
-            peak = self.peak()
+            summary = self._summary()
+        return taped_on_use(summary, taped)
+
+    def _summary(self) -> dict[str, Any]:
+        engine, path, peak = self._engine, self._engine.start(), self.peak()
         engine.show(path)
         bands, row = diagnosis.find_bands(engine.system), engine.rows[-1]
         warnings = engine.mesh_warnings + diagnosis.find_warnings(engine.system, path, bands)

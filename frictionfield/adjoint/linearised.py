@@ -31,12 +31,14 @@ class Variation:
     load: float = 0.0
     displacement: float = 0.0
     force: float = 0.0
+    target: float = 0.0
+    """Of what the next step prescribes."""
 
     def __add__(self, other: "Variation") -> "Variation":
         return Variation(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
-class _Derivative:
+class Derivative:
     """The derivative of a linear form's entries with respect to some inputs, applied either way.
 
     An input is a list of Functions that are views of one array. Each kernel is compiled when it is first used.
@@ -77,11 +79,11 @@ class Linearised:
         equations = system.equations
         z, points, response = equations.z, equations.points.function, equations.response.function
         views = [points, equations.cells] if system.domain.hourglass else [points]
-        self._residual = _Derivative(equations.residual, z.function_space(), views)
-        self._observed = _Derivative(
+        self._residual = Derivative(equations.residual, z.function_space(), views)
+        self._observed = Derivative(
             lambda test: equations.observed(test, everything=False), response.function_space(), [z], [points]
         )
-        self._updated = _Derivative(equations.updated, points.function_space(), [response], [points])
+        self._updated = Derivative(equations.updated, points.function_space(), [response], [points])
         self._volumes = system.parameters.volumes[:, None]
 
     def zero(self) -> Variation:
@@ -103,12 +105,15 @@ class Linearised:
         follows = self._linearise(start, end)
         last_load, last_displacement = (change.load, change.displacement) if start.control.phase == phase else (0, 0)
         forcing = self._residual(change.table) - change.pressure * loads.confinement
-        z = self._linear.solve(-forcing, follows * change.z - loads.displaces(phase) * last_load * loads.pattern)
+        gradient = system.control_gradient()
+        load, origin = change.target * (gradient is None), total(loads.pattern * change.z) - last_displacement
+        moved = loads.displaces(phase) * (load - last_load) * loads.pattern
+        z = self._linear.solve(-forcing, follows * change.z + moved)
 
-        load, origin = 0.0, total(loads.pattern * change.z) - last_displacement
-        if (gradient := system.control_gradient()) is not None:
+        if gradient is not None:
             unit = self._linear.solve(*system.unit_load())
-            load = ((end.control.quantity == "displacement") * origin - total(gradient * z)) / total(gradient * unit)
+            gap = change.target + (end.control.quantity == "displacement") * origin - total(gradient * z)
+            load = gap / total(gradient * unit)
             z = z + load * unit
         if loads.pushes(phase):
             displacement, force = total(loads.pattern * z) - origin, load
@@ -151,4 +156,5 @@ class Linearised:
             pressure=weight.pressure - total(forcing * loads.confinement),
             load=-total(prescribed * loads.pattern) * (same_phase and loads.displaces(phase)),
             displacement=-origin * same_phase,
+            target=load + total(prescribed * loads.pattern) if gradient is None else multiplier,
         )

@@ -10,6 +10,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.problem.selection import boundary_facets
 
@@ -37,6 +38,7 @@ class Domain:
         self.mesh = fd.Mesh(plex, reorder=True, comm=comm)
         coordinates = self.mesh.coordinates
         self.node_ids: Indices = KDTree(grid.points).query(coordinates.dat.data_ro)[1]
+        self._places = coordinates.dat.data_ro.copy()
         corners = coordinates.dat.data_ro_with_halos[coordinates.function_space().cell_node_list]
         self.cell_ids: Indices = KDTree(grid.centroids).query(corners[: self.mesh.cell_set.size].mean(axis=1))[1]
 
@@ -46,6 +48,10 @@ class Domain:
         self.points = fd.dx(domain=self.mesh, degree=self.degree, scheme="default")
         """The measure whose quadrature points are the material points."""
         self.exact = fd.dx(domain=self.mesh, degree=1 if grid.simplicial else 3, scheme="default")
+
+    def check_unmoved(self) -> None:
+        if self.any(self.mesh.coordinates.dat.data_ro != self._places):
+            raise InputError("mesh: its coordinates have been changed. Give the case another mesh or geometry instead")
 
     def surface(self, name: str) -> fd.Measure:
         markers = tuple(marker for names, marker in self._markers.items() if name in names)

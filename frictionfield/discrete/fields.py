@@ -1,30 +1,47 @@
-"""The state as Functions, for files and pictures."""
+"""The state as Functions, for files, pictures and functionals."""
+
+from collections.abc import Callable
+from typing import Any
 
 import firedrake as fd
 import numpy as np
+from ufl import Form
 
-from frictionfield.discrete.state import State
+from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.system import System
 
 NODAL = ("damage", "displacement")
+LABELS = ("contact_state",)
+"""The outputs that name a state. A cell has the highest of its points', where the others have the mean."""
 
 
-def nodal(system: System, state: State, name: str) -> fd.Function:
-    mesh, values = system.domain.mesh, state.z[:, system.equations.columns[name]]
-    space = fd.VectorFunctionSpace(mesh, "CG", 1) if values.ndim == 2 else fd.FunctionSpace(mesh, "CG", 1)
-    function = fd.Function(space, name=name)
+def _space(system: System, family: str, degree: int, rank: int) -> Any:
+    return (fd.FunctionSpace, fd.VectorFunctionSpace, fd.TensorFunctionSpace)[rank](system.domain.mesh, family, degree)
+
+
+def nodal(system: System, z: Array, name: str) -> fd.Function:
+    values = z[:, system.equations.columns[name]]
+    function = fd.Function(_space(system, "CG", 1, values.ndim - 1), name=name)
     function.dat.data_wo[:] = values
     return function
 
 
-def cellwise(system: System) -> dict[str, fd.Function]:
-    """The law's outputs in the state that `system` shows: means over a cell's points, but its highest contact state."""
-    seen, mesh = system.equations.response, system.domain.mesh
-    rows, functions = seen.space.cell_node_list[: mesh.cell_set.size], {}
-    for name, source in system.law.outputs.items():
-        pointwise = seen.shaped(source)[rows]
-        values = np.rint(pointwise.max(axis=1)) if name == "contact_state" else pointwise.mean(axis=1)
-        space = (fd.FunctionSpace, fd.VectorFunctionSpace, fd.TensorFunctionSpace)[values.ndim - 1](mesh, "DG", 0)
-        functions[name] = fd.Function(space, name=name)
-        functions[name].dat.data_wo[space.cell_node_list[: len(rows), 0]] = values
-    return functions
+def output(system: System, name: str) -> fd.Function:
+    """One of the law's outputs, in the state that `system` shows."""
+    seen = system.equations.response
+    rows = seen.space.cell_node_list[: system.domain.mesh.cell_set.size]
+    pointwise = seen.shaped(system.law.outputs[name])[rows]
+    values = np.rint(pointwise.max(axis=1)) if name in LABELS else pointwise.mean(axis=1)
+    function = fd.Function(space := _space(system, "DG", 0, values.ndim - 1), name=name)
+    function.dat.data_wo[space.cell_node_list[: len(rows), 0]] = values
+    return function
+
+
+def output_form(system: System, name: str) -> tuple[Any, Callable[[Any], Form]]:
+    """The space of `output`, and the form whose entries are its values."""
+    points, value = system.equations.points, getattr(system.equations.answer, system.law.outputs[name])
+    share = fd.Function(fd.FunctionSpace(system.domain.mesh, points.element))
+    share.dat.data_wo[:] = 1 / (system.parameters.volumes * points.space.cell_node_list.shape[1])
+    return _space(
+        system, "DG", 0, len(value.ufl_shape)
+    ), lambda test: share * fd.inner(value, test) * system.domain.points

@@ -1,6 +1,6 @@
 """The discrete equations of one load step: residual, Jacobian and commit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -53,6 +53,8 @@ class System:
 
     def __init__(self, case: Case, grid: Grid, given: Mapping[str, Any], comm: MPI.Comm) -> None:
         self.case = case
+        self.poll: Callable[[], None] = lambda: None
+        """Called on every rank at each iteration. It may raise, to stop a step."""
         self._setup: Setup | None = None
         self.domain = domain = Domain(grid, loaded_boundaries(case), case.mesh.integration == "full", comm)
         self.equations = equations = Equations(case, domain, given)

@@ -138,6 +138,7 @@ class Iterate:
 
     def count_iteration(self) -> None:
         """Raise if this attempt is not worth another iteration."""
+        self.system.poll()
         LOG.debug(
             "  iteration %d: force %.6g, errors %.1e and %.1e, convexity %.2g",
             *(self.iterations, self.trial.force, self.force_error, self.damage_error, self.convexity),

@@ -1,0 +1,140 @@
+"""A Block for each kind of thing that is read from a run."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from pyadjoint import AdjFloat
+
+from frictionfield.adjoint.blocks import RunBlock
+from frictionfield.adjoint.linearised import Variation
+from frictionfield.adjoint.sweeps import Sweeps, Taped, Variations
+from frictionfield.discrete import fields
+from frictionfield.errors import ConvergenceError, InputError
+
+
+class _Reading(RunBlock):
+    """Something named, in a run's last state."""
+
+    def __init__(self, sweeps: Sweeps, run: Taped, name: str) -> None:
+        super().__init__(sweeps, run)
+        self._name, self._system = name, sweeps.system
+
+    def evaluate_tlm_component(self, inputs: list[Taped], changes: list[Variations], *_: Any) -> Any:
+        return self._tangent(inputs[0], changes[0].get(inputs[0].trajectory.depth) or self.sweeps.linearised.zero())
+
+    def evaluate_adj_component(self, inputs: list[Taped], weights: list[Any], *_: Any) -> Variations:
+        return Variations({inputs[0].trajectory.depth: self._adjoint(inputs[0], weights[0])})
+
+    def _tangent(self, run: Taped, change: Variation) -> Any:
+        raise NotImplementedError
+
+    def _adjoint(self, run: Taped, weight: Any) -> Variation:
+        raise NotImplementedError
+
+
+class ColumnBlock(_Reading):
+    """One number in a row of the curve."""
+
+    def recompute_component(self, inputs: list[Taped], *_: Any) -> AdjFloat:
+        return AdjFloat(inputs[0].path.row(self._system.loads.main)[self._name])
+
+    def _gradient(self, run: Taped) -> Variation | None:
+        zero, domain = self.sweeps.linearised.zero(), self._system.domain
+        if self._name == "force_N":
+            return replace(zero, force=1.0)
+        if self._name == "displacement_m":  # The first row counts from zero, whatever the stages have done.
+            return replace(zero, displacement=float(run.trajectory.state.control.phase == self._system.loads.main))
+        if self._name == "max_damage":
+            state = run.trajectory.state
+            highest = state.z[:, self._system.d] == state.max_damage
+            zero.z[highest, self._system.d] = 1 / domain.sum(highest)
+            return zero
+        return None
+
+    def _tangent(self, run: Taped, change: Variation) -> float:
+        if (by := self._gradient(run)) is None:
+            return math.nan  # A forward sweep cannot tell whether the functional uses this.
+        nodal = self._system.domain.sum(by.z * change.z)
+        return by.force * change.force + by.displacement * change.displacement + nodal
+
+    def _adjoint(self, run: Taped, weight: float) -> Variation:
+        if (gradient := self._gradient(run)) is None:
+            raise InputError(
+                f"curve: {self._name} has no derivative. For the work of the load, integrate force_N instead"
+            )
+        return Variation(*(float(weight) * part for part in vars(gradient).values()))
+
+
+class NodalBlock(_Reading):
+    def recompute_component(self, inputs: list[Taped], *_: Any) -> fd.Function:
+        return fields.nodal(self._system, inputs[0].trajectory.state.z, self._name)
+
+    def _tangent(self, run: Taped, change: Variation) -> fd.Function:
+        return fields.nodal(self._system, change.z, self._name)
+
+    def _adjoint(self, run: Taped, weight: fd.Cofunction) -> Variation:
+        result = self.sweeps.linearised.zero()
+        result.z[:, self._system.equations.columns[self._name]] = weight.dat.data_ro
+        return result
+
+
+class CellBlock(_Reading):
+    """One of the law's outputs."""
+
+    def _show(self, run: Taped) -> None:
+        self._system.use(run.setup)
+        self._system.show(run.trajectory.state)
+
+    def recompute_component(self, inputs: list[Taped], *_: Any) -> fd.Function:
+        self._show(inputs[0])
+        return fields.output(self._system, self._name)
+
+    def _tangent(self, run: Taped, change: Variation) -> fd.Function:
+        function = fd.Function(self.get_outputs()[0].output.function_space())
+        if self._name not in fields.LABELS:
+            self._show(run)
+            function.dat.data_wo[:] = self.sweeps.output(self._name)(change.z, change.table)
+        return function
+
+    def _adjoint(self, run: Taped, weight: fd.Cofunction) -> Variation:
+        if self._name in fields.LABELS:
+            raise InputError(f"fields: {self._name} is a label, and has no derivative")
+        self._show(run)
+        z, table = self.sweeps.output(self._name).transposed(np.array(weight.dat.data_ro))
+        return Variation(z, table)
+
+
+class PeakBlock(RunBlock):
+    """The peak force. It depends on the states that the search set out from, which lie earlier in the run."""
+
+    def recompute_component(self, inputs: list[Taped], *_: Any) -> AdjFloat:
+        return AdjFloat(self.sweeps.summit(inputs[0]).force)
+
+    def _is_lost(self, run: Taped) -> bool:
+        return not self.sweeps.summit(run).sides and run.path.bracket.encloses_peak
+
+    def evaluate_tlm_component(self, inputs: list[Taped], changes: list[Variations], *_: Any) -> float:
+        run, summit, linearised = inputs[0], self.sweeps.summit(inputs[0]), self.sweeps.linearised
+        if self._is_lost(run):
+            return math.nan
+
+        def change_in(state: Any) -> Variation:
+            return changes[0].get(run.trajectory.ending_at(state).depth) or linearised.zero()
+
+        self.sweeps.system.use(run.setup)
+        sides = [share * linearised.tangent(start, end, change_in(start)).force for share, start, end in summit.sides]
+        return sum(sides) if sides else change_in(summit.state).force
+
+    def evaluate_adj_component(self, inputs: list[Taped], weights: list[float], *_: Any) -> Variations:
+        run, summit, linearised = inputs[0], self.sweeps.summit(inputs[0]), self.sweeps.linearised
+        if self._is_lost(run):
+            raise ConvergenceError("the peak could not be located between steps, so it has no derivative")
+        self.sweeps.system.use(run.setup)
+        seed, total = replace(linearised.zero(), force=float(weights[0])), Variations()
+        for share, start, end in summit.sides:
+            weight = linearised.adjoint(start, end, replace(seed, force=share * seed.force))
+            total += Variations({run.trajectory.ending_at(start).depth: weight})
+        return total or Variations({run.trajectory.ending_at(summit.state).depth: seed})

@@ -1,0 +1,40 @@
+"""The user's PETSc options: what PETSc refuses in them is bad input."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from frictionfield.case.schema import Case
+from frictionfield.discrete.state import State
+from frictionfield.discrete.system import System
+from frictionfield.errors import InputError
+from frictionfield.solver.linear import LinearSolveFailed, LinearSolver
+
+
+@contextmanager
+def blaming_options(case: Case) -> Iterator[None]:
+    try:
+        yield
+    except PETSc.Error as error:
+        if not case.solver.petsc:
+            raise
+        given = ", ".join(f"{key} = {value!r}" for key, value in case.solver.petsc.items())
+        said = [line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line]
+        hint = ' A monitor or a viewer is turned on by "ascii".' * ("viewer" in str(error))
+        raise InputError(f"solver.petsc: PETSc refuses {given}: {': '.join(filter(None, said))}.{hint}") from None
+
+
+def try_options(system: System, state: State) -> None:
+    """One linear solve, since PETSc reads an option only when it needs it. By then a run has written its folder."""
+    if system.case.solver.petsc:
+        with blaming_options(system.case):
+            linear = LinearSolver(system)
+            try:
+                linear.prepare(*system.linearise(state, state))
+                linear.solve(np.ones_like(state.z))
+            except LinearSolveFailed:
+                pass  # The options are understood, and the steps will tell whether they suffice.
+            finally:
+                linear.close()
