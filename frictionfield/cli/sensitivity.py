@@ -1,5 +1,6 @@
 """`frictionfield sensitivity`."""
 
+import math
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
@@ -52,13 +53,13 @@ def execute(args: Namespace) -> int:
         simulation = Simulation(case)
         result = sensitivity(simulation, maps=args.maps, verify=args.verify, progress=reporter.say)
         on_first(comm, write)
-        if args.maps:
+        if result.maps:
             _write_maps(result, simulation, maps)
         on_first(comm, lambda: files.write_json(ours[0], _record(result, case)))
     _print(result, case)
     print(f"The results are in {folder}", flush=True)
     reporter.warn(result.warnings)
-    return 0 if result.completed else 1
+    return 0 if result.completed and result.located else 1
 
 
 def _write_maps(result: "Sensitivity", simulation: "Simulation", folder: Path) -> None:
@@ -116,8 +117,9 @@ def _print(result: "Sensitivity", case: "Case") -> None:
     name = "Peak force" if result.located else "Largest force (not a located peak)"
     print(f"{name}: {result.peak_force:.6g} {force} at {result.peak_displacement * 1e3:.5g} mm\n")
     for key, derivative in result.gradient.items():
-        row = [key, f"{result.values[key]:.5g}", MATERIAL_UNITS.get(key, "Pa"), f"{derivative:z.5g}"]
-        row.append(f"{result.elasticities.get(key, float('nan')):z.4f}")
+        row = [key, f"{result.values[key]:.5g}", MATERIAL_UNITS.get(key, "Pa")]
+        elasticity = result.elasticities.get(key, math.nan)
+        row += ["-", "-"] if math.isnan(derivative) else [f"{derivative:z.5g}", f"{elasticity:z.4f}"]
         if check := result.differences.get(key):
             row += [
                 "-" if check.value is None else f"{check.value:z.5g}",

@@ -45,7 +45,8 @@ def _flag(fig: Figure, warnings: list[str], file: str) -> None:
 @rc_context(STYLE)
 def elasticities(result: "Sensitivity", ax: Axes | None = None) -> Axes:
     """A bar for each parameter. The two moduli share one, since their elasticities are equal."""
-    axes, shown = ax or figure()[1], {k: v for k, v in result.elasticities.items() if k != "youngs_modulus"}
+    axes = ax or figure()[1]
+    shown = {key: value for key, value in result.elasticities.items() if key != "youngs_modulus" and np.isfinite(value)}
     names = ["$G$ or $E$" if key == "shear_modulus" else f"${SYMBOLS[key]}$" for key in shown]
     bars = axes.barh(names, list(shown.values()), color=[BLUE if v >= 0 else VERMILION for v in shown.values()])
     axes.bar_label(bars, [f"{value:z.3f}" for value in shown.values()], padding=2, fontsize=7)

@@ -1,5 +1,6 @@
 """The derivatives of the peak force, from one run and one backward sweep."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,10 +19,12 @@ from frictionfield.inverse.taping import private_tape
 from frictionfield.inverse.unknowns import typical_size
 from frictionfield.path.peak import ACCURACY
 from frictionfield.problem.case_file import load_case
-from frictionfield.simulation import Simulation
+from frictionfield.simulation import Simulation, engine_of
 
 STEP, AGREEMENT = 0.01, 0.02
 """A finite difference's step, as a share of the parameter, and how far it may then be from the derivative."""
+NOT_STRENGTHS = (*MODULI, "poisson_ratio", "density", "pressure")
+"""The parameters that still have a derivative worth reporting when the path ends before its peak."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Sensitivity:
     values: dict[str, float | None]
     """None for a parameter that is a field."""
     gradient: dict[str, float]
-    """For a field, with respect to a uniform change in it."""
+    """For a field, with respect to a uniform change in it. Without a located peak, those for the strength are NaN."""
     warnings: list[str]
     maps: dict[str, fd.Function] = field(default_factory=dict)
     """Densities per unit volume, constant in each cell. Their integrals are the `gradient`."""
@@ -75,7 +78,7 @@ def sensitivity(
     with stop_annotating():
         result = _differentiate(simulation, maps, progress)
         for key in case_values(simulation.case) if verify else ():
-            if key in result.gradient:
+            if math.isfinite(result.gradient.get(key, math.nan)):
                 progress(f"Checking {key} against separate runs...")
                 check = result.differences[key] = _difference(simulation, key, result)
                 if check.value is None:
@@ -130,29 +133,39 @@ def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str],
         progress("Compiling, and running the case...")
         warnings, peak = _run(simulation), simulation.peak()
         progress("Sweeping back from the peak...")
-        duals = ReducedFunctional(peak.force, [Control(control) for control in controls.values()]).derivative()
-        summary = simulation.summary()
+        with stop_annotating():
+            summary, lost = (
+                simulation.summary(),
+                not peak.located and engine_of(simulation).start().bracket.encloses_peak,
+            )
+            known = {key: each for key, each in controls.items() if peak.located or key in NOT_STRENGTHS and not lost}
+            duals = ReducedFunctional(peak.force, list(map(Control, known.values()))).derivative() if known else []
 
-    gradient, densities = {}, {}
-    for (key, control), dual in zip(controls.items(), duals, strict=True):
+    gradient, densities = dict.fromkeys(controls, math.nan), {}
+    for (key, control), dual in zip(known.items(), duals, strict=True):
         total = float(dual.dat.data_ro.sum())
         gradient[key] = total if is_scalar(control) else mesh.comm.allreduce(total)
         if maps and key in STRENGTH_KEYS:
             densities[key] = fd.Function(cells, name=key)
             densities[key].dat.data_wo[:] = dual.dat.data_ro / fd.assemble(fd.TestFunction(cells) * fd.dx).dat.data_ro
     if (poisson := values["poisson_ratio"]) is not None:
-        known, other = MODULI if MODULI[0] in values else MODULI[::-1]
-        ratio, modulus = (2 * (1 + poisson)) ** (1 if other == "youngs_modulus" else -1), values[known]
-        gradient[other], values[other] = gradient[known] / ratio, modulus and modulus * ratio
-    if not peak.located:
+        given_as, other = MODULI if MODULI[0] in values else MODULI[::-1]
+        ratio, modulus = (2 * (1 + poisson)) ** (1 if other == "youngs_modulus" else -1), values[given_as]
+        gradient[other], values[other] = gradient[given_as] / ratio, modulus and modulus * ratio
+    if lost:
         warnings.append(
-            "no peak was located, so these are the derivatives of the largest force at a fixed displacement of "
-            f"{peak.displacement:.4g} m, and not of a strength. If the force still rises there, lengthen loading.path"
+            f"no peak was located near {peak.displacement:.4g} m, where the force is largest, so there are no "
+            'derivatives. Try a shorter loading.step, or loading.snaps = "trace"'
+        )
+    elif not peak.located:
+        warnings.append(
+            "no peak was located, so there are no derivatives for the strength. The others are of the largest force at "
+            f"a fixed displacement of {peak.displacement:.4g} m. If the force still rises there, lengthen loading.path"
         )
     order = [key for key in (*MATERIAL_UNITS, "pressure") if key in gradient]
     return Sensitivity(
         float(peak.force),
-        peak.displacement,
+        float(peak.displacement),
         peak.located,
         summary["completed"],
         {key: values[key] for key in order},
@@ -172,7 +185,8 @@ def _difference(simulation: Simulation, key: str, result: Sensitivity) -> Differ
                 _run(simulation)
             except (InputError, ConvergenceError):
                 continue
-            peaks[side] = simulation.peak().force
+            if (peak := simulation.peak()).located == result.located:
+                peaks[side] = peak.force
     if not peaks:
         return Difference(None, step, "failed", False)
     slope = (peaks.get(1, result.peak_force) - peaks.get(-1, result.peak_force)) / (len(peaks) * step)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pyadjoint import annotate_tape, get_working_tape
 from runs import settings
+from tapes import both_laws
 
 from frictionfield import Simulation, analytic, load_case
 from frictionfield.case.material import MATERIAL_UNITS, STRENGTH_KEYS
@@ -76,9 +77,33 @@ def test_command_writes_verified_numbers_and_maps(tmp_path, capsys):
 def test_a_force_that_still_rises_is_flagged_and_has_both_moduli(modulus):
     result = sensitivity(load_case("simple-shear", STRIP | {"loading.path": [0.0004]} | modulus))
     assert not result.located and "no peak was located" in result.warnings[0]
+    assert np.isnan([result.gradient[key] for key in STRENGTH_KEYS]).all()
     assert result.gradient["shear_modulus"] == pytest.approx(400 / 10e6)
     assert result.gradient["youngs_modulus"] == pytest.approx(400 / 26e6)
     assert result.gradient["poisson_ratio"] == pytest.approx(-400 / 1.3 * bool(modulus), abs=1e-6)
+
+
+@both_laws
+def test_a_path_that_ends_before_the_peak_gives_no_strength_derivatives_and_status_1(law, tmp_path):
+    changes = STRIP | {"loading.path": [0.0004], "phase_field.law": law}
+    assert command("simple-shear", changes, tmp_path, "--maps", "--verify") == 1
+    found = read(tmp_path)
+    assert not found["peak_located"] and "lengthen loading.path" in found["warnings"][0]
+    assert all(found[table][key] is None for table in ("gradient", "elasticities") for key in STRENGTH_KEYS)
+    assert found["verification"]["shear_modulus"]["agrees"] and not found["verification"].keys() & STRENGTH_KEYS
+    assert "cohesion" not in (tmp_path / "sensitivity.csv").read_text() and not (tmp_path / "maps.png").exists()
+
+
+@both_laws
+def test_a_search_that_fails_gives_no_derivatives(law):
+    class Starved(Simulation):
+        def peak(self):
+            object.__setattr__(self.case.solver, "max_iterations", 0)
+            return super().peak()
+
+    result = sensitivity(Starved(load_case("simple-shear", STRIP | {"loading.path": [0.001], "phase_field.law": law})))
+    assert not result.located and np.isnan(list(result.gradient.values())).all()
+    assert "so there are no derivatives" in result.warnings[0]
 
 
 def test_a_simulation_with_a_field_and_the_callers_tape_are_left_as_they_were():

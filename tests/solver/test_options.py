@@ -18,7 +18,6 @@ def command(law, folder, option, value):
     [
         ("ksp_monitor", "true"),
         ("ksp_type", "none_such"),
-        ("pc_factor_levels", "many"),
         ("pc_factor_mat_solver_type", "no"),
     ],
 )
