@@ -2,7 +2,7 @@
 
 import firedrake as fd
 import pytest
-from pyadjoint import Control, ReducedFunctional, stop_annotating
+from firedrake.adjoint import Control, ReducedFunctional, stop_annotating
 
 from frictionfield import Simulation, load_case
 

@@ -4,7 +4,6 @@ import logging
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from runs import ENVIRONMENT, strip
@@ -73,8 +72,7 @@ def test_ctrl_c_stops_at_the_next_iteration(law, in_search, tmp_path, monkeypatc
 @both_laws
 def test_a_signal_to_one_rank_stops_both_inside_the_step(law, tmp_path):
     command = ["mpiexec", "-n", "2", sys.executable, __file__, law, tmp_path]
-    environment = ENVIRONMENT | {"PYTHONPATH": f"{Path(__file__).parents[1]}:{ENVIRONMENT.get('PYTHONPATH', '')}"}
-    subprocess.run(command, env=environment, check=True, timeout=600)
+    subprocess.run(command, env=ENVIRONMENT | {"PYTHONPATH": ":".join(sys.path)}, check=True, timeout=600)
     assert sum(Results(tmp_path).curve["max_damage"] > 0) == 1
     assert_resumes(slow(law), tmp_path)
 
