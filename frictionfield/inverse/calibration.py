@@ -13,13 +13,13 @@ from frictionfield.errors import InputError
 from frictionfield.inverse.fit import Fit
 from frictionfield.inverse.search import Point, Search
 from frictionfield.inverse.uncertainty import RESOLUTION, uncertainty
-from frictionfield.inverse.unknowns import CAPS, ORDERS, PEAK, RESIDUAL, Array, Bounds, Unknowns
+from frictionfield.inverse.unknowns import CAPS, DILATION, ORDERS, PEAK, RESIDUAL, Array, Bounds, Unknowns
 from frictionfield.lab.experiments import Experiment
 from frictionfield.problem.case_file import load_case, override
 from frictionfield.problem.limits import check_limits
 
 REALIGN = 0.5
-"""Degrees that φ_r may move before an aligned biaxial mesh, whose rows follow it, is made again."""
+"""Degrees that φ_r or ψ may move before an aligned biaxial mesh, whose rows follow it, is made again."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ def _warnings(unknowns: Unknowns, point: Point, case: Case) -> Iterator[str]:
         yield f"curves at one pressure cannot tell cohesion from {PEAK}: add a test at another, or fit only one of them"
     if "fracture_energy" in unknowns.keys and not any(fit.softens for fit in point.fits):
         yield "the fitted curves show no softening, and without it the data cannot fix fracture_energy"
+    if DILATION in unknowns.keys and all(fit.volumetric_strain is None for fit in point.fits):
+        yield f"no curve gives its volume change, and the forces alone say little of {DILATION}"
     for key in unknowns.at_bounds(point.x):
         pairs = [
             (low, getattr(material, low, None), getattr(material, cap))
@@ -86,9 +88,14 @@ def _notes(point: Point, case: Case) -> Iterator[str]:
         )
 
 
+def _steering(case: Case) -> tuple[str, str]:
+    """The angle that sets a band's dip, and its symbol."""
+    return (RESIDUAL, "φ_r") if case.phase_field.law == "fei-choo" else (DILATION, "ψ")
+
+
 def _is_misaligned(case: Case, unknowns: Unknowns, x: Array) -> bool:
-    aligned = case.material.residual_friction_angle
-    moved = abs(unknowns.values(x)[0].get(RESIDUAL, aligned) - aligned)
+    key = _steering(case)[0]
+    moved = abs(unknowns.values(x)[0][key] - getattr(case.material, key)) if key in unknowns.keys else 0.0
     return case.geometry.kind == "biaxial" and case.mesh.aligned and moved > REALIGN
 
 
@@ -125,7 +132,8 @@ def calibrate(
         case = _fitted(case, {key: values[key] for key in unknowns.material})
         if not misaligned or search.trials >= max_trials:
             break
-        notes.append(f"the mesh was aligned again, with φ_r = {values[RESIDUAL]:.4g}°")
+        key, symbol = _steering(case)
+        notes.append(f"the mesh was aligned again, with {symbol} = {values[key]:.4g}°")
         progress(notes[-1])
 
     spread = uncertainty(unknowns.sizes(case), point.residuals, point.tangents, point.roughness)
