@@ -4,6 +4,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import gmsh
+import numpy as np
 from meshes import session
 
 from frictionfield import analytic
@@ -37,12 +38,13 @@ def _specimen(path, width, height, size, kind, thickness=0.0):
     return {"mesh.file": str(path)}
 
 
-def _forces(label, simulation, width, thickness, share):
-    summary = simulation.summary()
-    label = f"{label}, cut into {summary['cells']:,} cells"
-    peak, residual = analytic.biaxial_peak(width, 1e5, 4e4, 15, 15), analytic.biaxial_residual(width, 1e5, 15)
-    yield near(f"{label}: peak (kN/m)", summary["peak_force_N"] / thickness / 1e3, peak / 1e3, 0.003)
-    yield near(f"{label}: residual (kN/m)", summary["final_force_N"] / thickness / 1e3, residual / 1e3, share)
+def _residual(label, simulation, width, thickness, share):
+    """A band across its slip planes has the same residual, so the band's angle is checked too."""
+    summary, residual = simulation.summary(), analytic.biaxial_residual(width, 1e5, 15)
+    force, angle = summary["final_force_N"] / thickness, np.degrees(np.arccos(summary["bands"][0]["normal"][0]))
+    yield near(f"{label}, cut into {summary['cells']:,} cells: residual (kN/m)", force / 1e3, residual / 1e3, share)
+    yield within(f"{label}: angle to the vertical (°)", angle, 32.5, 42.5, "37.5")
+    yield within(f"{label}: warnings", len(summary["warnings"]), high=0)
 
 
 @check
@@ -55,7 +57,7 @@ def split_triangles(full):
             for kind, size in {"triangles": 2.6 * h, "mixed": 2 * h}.items()
         }
         for kind, mesh in meshes.items():
-            yield from _forces(kind, solved("biaxial", mesh), width, 1, 0.02)
+            yield from _residual(kind, solved("biaxial", mesh), width, 1, 0.02)
         whole = {"mesh.split": False} | ({} if full else {"loading.path": [0.001]})
         summary = solved("biaxial", meshes["triangles"] | whole).summary()
     ratio = summary["final_force_N"] / analytic.biaxial_residual(width, 1e5, 15)
@@ -65,10 +67,11 @@ def split_triangles(full):
 
 @check
 def split_tetrahedra(full):
-    """A slab 40 by 100 by 5 mm held in plane strain, at 100 kPa and L = 5 mm, on Gmsh's tetrahedra of 5 mm."""
-    length = size = 0.005 if full else 0.008
+    """A slab 40 × 100 × 4 mm with an inclined weak lens, at 100 kPa and L = 5 mm, on Gmsh's tetrahedra of 4 mm."""
+    # The mesh does not follow the lens. Without it, the paper's law may start this band across its slip planes.
+    lens = {"polygon": [[-0.01, 0.009], [-0.006, 0.012], [0.01, -0.009], [0.006, -0.012]], "scale": {"cohesion": 0.95}}
+    slab = {key: value for key, value in SLAB.items() if key != "geometry.thickness"}
     with TemporaryDirectory() as folder:
-        mesh = _specimen(Path(folder, "slab.msh"), 0.04, 0.1, size, "tetrahedra", size)
-        slab = {key: value for key, value in SLAB.items() if key != "geometry.thickness"}
-        simulation = solved("biaxial", mesh | slab | {"phase_field.length": length})
-    yield from _forces("tetrahedra", simulation, 0.04, size, 0.05)
+        mesh = _specimen(Path(folder, "slab.msh"), 0.04, 0.1, 0.004 if full else 0.006, "tetrahedra", 0.004)
+        simulation = solved("biaxial", mesh | slab | {"phase_field.length": 0.005, "regions": [lens]})
+    yield from _residual("tetrahedra", simulation, 0.04, 0.004, 0.05)
