@@ -19,7 +19,6 @@ OPTIONS = {
     "Mesh.Algorithm": 6,
     "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.MeshSizeFromPoints": 0,
-    "Mesh.RecombinationAlgorithm": 1,
 }
 
 

@@ -21,6 +21,8 @@ from frictionfield.mesh.splitting import Splitting
 FLATTEST = np.radians(20)
 """A quadrilateral that turns by less than this at a corner is better as two triangles."""
 SWEEPS = 6
+MOST_MATCHED = 80_000
+"""Past this many cells, the best pairing of triangles takes minutes, and a greedy one is nearly as good."""
 
 
 @lru_cache(maxsize=4)
@@ -37,7 +39,7 @@ def _ask_gmsh(job: str) -> dict[str, Any]:
             return dict(arrays)
 
 
-def _coarse(outline: Outline, sizes: Sizes, paired: bool) -> tuple[Array, Indices, Indices]:
+def _coarse(outline: Outline, sizes: Sizes, pairing: dict[str, int]) -> tuple[Array, Indices, Indices]:
     """Points, of which the outline's come first; triangles; and quadrilaterals."""
     origin, unit = outline.points.min(axis=0), np.ptp(outline.points, axis=0).max()
 
@@ -53,7 +55,7 @@ def _coarse(outline: Outline, sizes: Sizes, paired: bool) -> tuple[Array, Indice
         "far": round(2 + abs(sizes.boxes - origin).max() * 2 / unit),
         "boxes": scaled(sizes.boxes),
         "spots": [(round(size / unit, 13), scaled(places)) for size, places in sizes.spots.items()],
-        "options": {"Mesh.RecombineAll": int(paired)},
+        "options": pairing,
     }
     answer = _ask_gmsh(json.dumps(job))
     tags, given = answer["tags"], answer["given"]
@@ -116,8 +118,8 @@ def _smooth(points: Array, cells: Indices, held: Indices) -> Array:
     return points
 
 
-def _fill(outline: Outline, sizes: Sizes, paired: bool) -> Grid:
-    points, triangles, quadrilaterals = _coarse(outline, sizes, paired)
+def _fill(outline: Outline, sizes: Sizes, pairing: dict[str, int]) -> Grid:
+    points, triangles, quadrilaterals = _coarse(outline, sizes, pairing)
     splitting = Splitting(points, _unpair_flat(points, triangles, quadrilaterals))
     points, cells = splitting.points, splitting.cells
     shapes = [
@@ -130,9 +132,13 @@ def _fill(outline: Outline, sizes: Sizes, paired: bool) -> Grid:
     return Grid(_smooth(points, cells, np.r_[np.arange(len(outline.points)), splitting.middles(borders)]), cells)
 
 
-def pave(outline: Outline, sizes: Sizes) -> Grid:
-    """Quadrilaterals of half the given sizes. The outline's points come first, and each of its edges is halved."""
+def pave(outline: Outline, sizes: Sizes, cells: float) -> Grid:
+    """Quadrilaterals of half the given sizes. The outline's points come first, and each of its edges is halved.
+
+    `cells` is about how many there will be.
+    """
+    pairing = {"Mesh.RecombineAll": 1, "Mesh.RecombinationAlgorithm": int(cells <= MOST_MATCHED)}
     try:
-        return _fill(outline, sizes, paired=True)
+        return _fill(outline, sizes, pairing)
     except InputError:  # Pairing is the fragile part of Gmsh, and triangles cut in three will do.
-        return _fill(outline, sizes, paired=False)
+        return _fill(outline, sizes, {})

@@ -79,7 +79,7 @@ def _groups(grid: Grid, geometry: Geometry, rims: list[Array]) -> dict[str, Indi
     return {name: facets[np.isin(nearest, own)] for name, own in members.items()}
 
 
-def _build(case: Case, sizes: Sizes) -> Grid:
+def _build(case: Case, sizes: Sizes, cells: int) -> Grid:
     geometry, extent = case.geometry, float(np.ptp(np.array(case.geometry.points), axis=0).max())
     same, near = ROUNDING * extent, NEAR * min(sizes.finest, extent / 20)
     coarse = replace(sizes, finest=2 * min(sizes.finest, extent), growth=2 * sizes.growth)
@@ -94,7 +94,7 @@ def _build(case: Case, sizes: Sizes) -> Grid:
         body = body.intersection(shapely.box(_axis(case), bottom - extent, right + extent, top + extent))
     outline = arrange(body, lines, marks, near)
     coarse = with_details(outline, coarse)
-    grid = _rounded(pave(divided(outline, coarse), coarse), geometry, rims, same)
+    grid = _rounded(pave(divided(outline, coarse), coarse, cells), geometry, rims, same)
     if case.mesh.mirror:
         grid = _mirrored(grid, _axis(case), same)
     return replace(grid, boundaries=_groups(grid, geometry, rims))
@@ -103,4 +103,5 @@ def _build(case: Case, sizes: Sizes) -> Grid:
 def polygon(case: Case) -> Plan:
     body = body_shape(case.geometry)
     sizes = _sizes(case, body)
-    return Plan(round(sizes.count(body)), lambda: _build(case, sizes))
+    cells = round(sizes.count(body))
+    return Plan(cells, lambda: _build(case, sizes, cells))

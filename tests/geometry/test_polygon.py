@@ -134,6 +134,13 @@ def test_thickness_extrudes():
     assert grid.points[grid.cells[region_cells(grid, case.regions[0])], 1].max() == 1
 
 
+def test_the_greedy_pairing_of_large_meshes_gives_good_cells_too(monkeypatch):
+    monkeypatch.setattr(paving, "MOST_MATCHED", 0)
+    grid = sound(polygon(SLOPE, 0.5))
+    assert np.percentile(corner_volumes(grid).min(axis=0), 2) > 0.6
+    assert areas(grid).sum() == pytest.approx(shapely.Polygon(SLOPE).area)
+
+
 def star(random, centre, radius, count):
     angles = (np.arange(count) + random.uniform(0, 0.8, count)) * 2 * np.pi / count
     return centre + radius * random.uniform(0.4, 1, (count, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
