@@ -204,7 +204,7 @@ class Simulation:
                 dict(zip(("displacement_m", "force_drop_N", "released_energy_J"), snap, strict=True))
                 for snap in path.snaps
             ],
-            "band_misfit_deg": max((band["misfit_deg"] for band in bands), default=None),
+            "band_misfit_deg": max((band["misfit_deg"] for band in bands if engine.system.law.planes), default=None),
             "bands": bands,
             "warnings": warnings,
         }

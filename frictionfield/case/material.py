@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from frictionfield.case.values import (
     Angle,
+    AnyCase,
     Density,
     Direction,
     Modulus,
@@ -29,7 +30,12 @@ MATERIAL_UNITS = {
     "residual_friction_angle": "deg",
     "fracture_energy": "J/m^2",
     "density": "kg/m^3",
+    "residual_cohesion": "Pa",
+    "dilation_angle": "deg",
+    "tensile_strength": "Pa",
 }
+PLASTIC_KEYS = ("residual_cohesion", "dilation_angle", "tensile_strength")
+"""Those that only the plastic law has."""
 
 
 class Material(Table):
@@ -38,19 +44,64 @@ class Material(Table):
     poisson_ratio: Annotated[Number, Field(gt=-1, lt=0.5)]
     cohesion: Annotated[Stress, Field(ge=0)]
     friction_angle: Angle
-    residual_friction_angle: Angle
-    fracture_energy: Toughness
+    residual_friction_angle: Angle | None = None
+    fracture_energy: Toughness | None = None
     density: Density = 0.0
+    residual_cohesion: Annotated[Stress, Field(ge=0)] = 0.0
+    dilation_angle: Angle = 0.0
+    tensile_strength: Annotated[Stress, Field(ge=0)] | None = None
 
     @model_validator(mode="after")
-    def _softens(self) -> Self:
+    def _does_not_harden(self) -> Self:
         self._one_of(*MODULI)
-        peak, residual = self.friction_angle, self.residual_friction_angle
-        if residual > peak:
-            raise ValueError(f"residual_friction_angle ({residual:g}°) must not exceed friction_angle ({peak:g}°)")
-        if self.cohesion == 0 and residual == peak:
-            raise ValueError("cohesion is 0 and residual_friction_angle equals friction_angle, so nothing softens")
+        for key, bound, unit in (
+            ("residual_friction_angle", "friction_angle", "°"),
+            ("dilation_angle", "friction_angle", "°"),
+            ("residual_cohesion", "cohesion", " Pa"),
+        ):
+            value, most = getattr(self, key), getattr(self, bound)
+            if value is not None and value > most:
+                raise ValueError(f"{key} ({value:g}{unit}) must not exceed {bound} ({most:g}{unit})")
         return self
+
+    @property
+    def softens(self) -> bool:
+        """False if the keys of softening are left out, which the plastic law allows."""
+        return self.fracture_energy is not None
+
+    @property
+    def last_friction_angle(self) -> float:
+        """The residual friction angle, or the only one."""
+        return self.friction_angle if self.residual_friction_angle is None else self.residual_friction_angle
+
+    def band_angle(self, law: str) -> float:
+        """A band lies at 45° less half of this to the largest compression."""
+        return self.dilation_angle if law == "plastic" else self.last_friction_angle
+
+    def keys_under(self, law: str) -> list[str]:
+        """Those that are given, and that the law reads."""
+        unread = PLASTIC_KEYS if law != "plastic" else () if self.softens else ("residual_cohesion",)
+        return [key for key, value in self if value is not None and key not in unread]
+
+    def faults_under(self, law: str) -> list[str]:
+        """What the law cannot take. Each line goes after the table's name."""
+        missing = [key for key in ("residual_friction_angle", "fracture_energy") if getattr(self, key) is None]
+        if law == "plastic":
+            partial = len(missing) == 1 or self.residual_cohesion
+            faults = [f".{key}: is missing, and a material that softens needs it" for key in missing if partial]
+            if self.poisson_ratio < 0:
+                faults.append(".poisson_ratio: must not be negative under the plastic law")
+            return faults
+        advice = 'phase_field.law = "plastic"'
+        faults = [f".{key}: is missing" for key in missing]
+        given = [key for key in PLASTIC_KEYS if getattr(self, key) != type(self).model_fields[key].default]
+        faults += [f".{key}: applies only with {advice}" for key in given]
+        if self.cohesion == 0 and self.residual_friction_angle == self.friction_angle:
+            faults.append(
+                ".cohesion is 0 and residual_friction_angle equals friction_angle, so nothing softens; "
+                f"for such a material use {advice}"
+            )
+        return faults
 
     def modulus(self, key: str = "shear_modulus") -> float:
         """The shear modulus or Young's modulus, whichever of them was given."""
@@ -61,15 +112,15 @@ class Material(Table):
 
 
 class PhaseField(Table):
-    law: Literal["fei-choo"] = "fei-choo"
+    law: Annotated[Literal["fei-choo", "plastic"], AnyCase] = "fei-choo"
     length: Size
-    degradation: Literal["quasi-quadratic", "quasi-linear"] = "quasi-quadratic"
+    degradation: Annotated[Literal["quasi-quadratic", "quasi-linear"], AnyCase] = "quasi-quadratic"
     p: Annotated[Number, Field(ge=1)] = 1.0
     alignment: Annotated[Number, Field(ge=0, le=4)] = 1.0
 
 
 class Slip(Table):
-    sense: Literal["dextral", "sinistral"] = "dextral"
+    sense: Annotated[Literal["dextral", "sinistral"], AnyCase] = "dextral"
     normal: Direction | None = None
     axis: Direction | None = None
 

@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from frictionfield.case.geometry import Geometry, Mesh
 from frictionfield.case.loading import InitialStress, Load, Loading, Support
-from frictionfield.case.material import MODULI, STRENGTH_KEYS, Crack, Material, PhaseField, Slip
+from frictionfield.case.material import MODULI, PLASTIC_KEYS, STRENGTH_KEYS, Crack, Material, PhaseField, Slip
 from frictionfield.case.messages import describe
 from frictionfield.case.regions import Region
 from frictionfield.case.values import (
@@ -17,6 +17,7 @@ from frictionfield.case.values import (
     Table,
     Whole,
 )
+from frictionfield.errors import InputError
 
 VERSION = 1
 
@@ -69,13 +70,15 @@ class Case(Table):
     def material_in(self, region: Region) -> Material:
         """The base material with a region's values and factors applied."""
         values = self.material.model_dump()
+        if unset := [key for key in region.scale if key not in MODULI and values[key] is None]:
+            raise InputError(f"scale.{unset[0]}: [material] gives no value to scale")
         changes = region.material | {
             key: factor * (self.material.modulus(key) if key in MODULI else values[key])
             for key, factor in region.scale.items()
         }
         if changes.keys() & MODULI:
             values |= dict.fromkeys(MODULI)
-        unused = {key: changes.pop(key) for key in STRENGTH_KEYS if region.elastic and key in changes}
+        unused = {key: changes.pop(key) for key in STRENGTH_KEYS + PLASTIC_KEYS if region.elastic and key in changes}
         return Material(**values | changes).model_copy(update=unused)
 
     @model_validator(mode="before")
@@ -149,12 +152,18 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _has_real_materials(self) -> Self:
-        materials = [self.material]
+        materials, law = [self.material], self.phase_field.law
+        if faults := self.material.faults_under(law):
+            raise ValueError("\n".join(f"material{fault}" for fault in faults))
         for i, region in enumerate(self.regions):
             try:
                 materials.append(self.material_in(region))
             except ValidationError as error:
                 raise ValueError(describe(error, Material, within=f"regions.{i}.material")) from None
+            except InputError as error:
+                raise ValueError(f"regions.{i}.{error}") from None
+            if not region.elastic and (faults := materials[-1].faults_under(law)):
+                raise ValueError("\n".join(f"regions.{i}.material{fault}" for fault in faults))
         if any(self.gravity or ()) and not any(material.density for material in materials):
             raise ValueError("gravity: has nothing to act on; give material.density")
         return self

@@ -67,6 +67,7 @@ Toughness = Annotated[float, _in("J/m^2"), Field(gt=0)]
 Size = Annotated[Length, Field(gt=0)]
 Modulus = Annotated[Stress, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_whole)]
+AnyCase = BeforeValidator(lambda word: word.lower() if isinstance(word, str) else word)
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_name)]
 

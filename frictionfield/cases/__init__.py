@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-BUILT_IN = ("simple-shear", "long-shear", "biaxial", "slope")
+BUILT_IN = ("simple-shear", "long-shear", "biaxial", "slope", "wall", "footing", "anchor", "shear-box", "tunnel")
 
 
 def built_in_path(name: str) -> Path:

@@ -17,16 +17,24 @@ COMMON = dict(modulus=SCALAR, is_youngs=SCALAR, poisson_ratio=SCALAR, density=SC
 FIELDS = dict(potential=SCALAR, damage=SCALAR, damage_gradient=VECTOR)
 
 
+def _mean_gradient(field: Expr) -> Expr:
+    return fd.cell_avg(fd.grad(field))
+
+
 class Equations:
     """The residual and the state update, as UFL in the Functions `z` and `points`."""
 
     def __init__(self, case: Case, domain: Domain, given: Mapping[str, Any]) -> None:
         self.domain = domain
         mesh, dimension = domain.mesh, domain.dimension
-        self.turning, self.breaking = fd.Constant(0.0), fd.Constant(0.0)
-        self.law = law = law_of(
-            case, Setting(fd.Constant, domain.points, domain.exact, self.turning, self.breaking, given)
+        self.turning, self.breaking, self.doubt = (fd.Constant(0.0) for _ in range(3))
+        gradient, weight = fd.grad, 1
+        if domain.hourglass and dimension == 3:
+            gradient, weight = _mean_gradient, fd.CellVolume(mesh) / abs(fd.JacobianDeterminant(mesh))
+        setting = Setting(
+            fd.Constant, domain.points, domain.exact, gradient, weight, self.turning, self.breaking, self.doubt, given
         )
+        self.law = law = law_of(case, setting)
         self.columns: dict[str, Any] = {"displacement": slice(0, dimension)}
         """Of each nodal field, in z."""
         self.columns |= {name: dimension + k for k, name in enumerate(law.nodal)}
@@ -60,7 +68,7 @@ class Equations:
         return form + fd.derivative(self.field_energy(), self.z, test)
 
     def jacobian(self) -> Form:
-        """The residual's derivative while `last` is z and `convexity` is 0."""
+        """The residual's derivative while `last` is z and `convexity` and `doubt` are 0."""
         test, trial = fd.TestFunction(self.z.function_space()), fd.TrialFunction(self.z.function_space())
         damping = self.law.damping(self.answer, self.split(self.last), self._at, self.split(trial), self.split(test))
         form = fd.derivative(self.residual(test), self.z, trial) + damping * self.domain.points
@@ -72,6 +80,12 @@ class Equations:
 
     def field_energy(self) -> Form:
         return self.law.field_energy(self._z, self._at, self._cell)
+
+    def field_stiffness(self, name: str) -> Form:
+        space = fd.FunctionSpace(self.domain.mesh, "CG", 1)
+        field = fd.Function(space)
+        energy = self.law.field_energy(Named(**vars(self._z) | {name: field}), self._at, self._cell)
+        return fd.derivative(fd.derivative(energy, field), field)
 
     def damage_cost(self, test: Expr) -> Form:
         return self.law.damage_cost(self._at) * self.split(test).damage * self.domain.points

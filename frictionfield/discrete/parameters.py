@@ -28,12 +28,23 @@ _RANGES = {
     "residual_friction_angle": ("from 0 to 90", lambda x: (x >= 0) & (x < 90)),
     "fracture_energy": ("positive", lambda x: x > 0),
     "density": ("at least 0", lambda x: x >= 0),
+    "residual_cohesion": ("at least 0", lambda x: x >= 0),
+    "dilation_angle": ("from 0 to 90", lambda x: (x >= 0) & (x < 90)),
+    "tensile_strength": ("at least 0", lambda x: x >= 0),
 }
+_AT_MOST = {
+    "residual_friction_angle": "friction_angle",
+    "dilation_angle": "friction_angle",
+    "residual_cohesion": "cohesion",
+}
+LEEWAY = 1.02
+"""A derivative at φ_r = φ is a fair question, and checking it steps a little to either side."""
 
 
 def case_values(case: Case) -> dict[str, float]:
     """The parameters that can be differentiated: the `material` keys that the case gives, and `pressure`."""
-    return {key: value for key, value in case.material if value is not None} | {"pressure": case.loading.pressure}
+    keys = case.material.keys_under(case.phase_field.law)
+    return {key: getattr(case.material, key) for key in keys} | {"pressure": case.loading.pressure}
 
 
 def is_scalar(value: Any) -> bool:
@@ -69,8 +80,6 @@ class ParameterMap:
             for key, scale in self._scale.items():
                 scale[inside] = factors.get(key, 1.0)
                 self._offset[inside, columns[key]] = region.material.get(given if key == modulus else key, 0.0)
-        self._scale["fracture_energy"] *= self.breakable
-        self._offset[:, columns["fracture_energy"]] *= self.breakable
 
         pairs = ["xyz"[i] + "xyz"[j] for i, j in symmetric_pairs(domain.dimension)]
         self._stress = points.columns["initial_stress"]
@@ -79,6 +88,9 @@ class ParameterMap:
 
         for name, values in initial.items():
             self._offset[:, points.columns[name]] = np.reshape(values, (len(values), -1))[self.cell_ids]
+        self._offset[:, columns["fracture_energy"]] *= self.breakable
+        if "fracture_energy" in self._scale:
+            self._scale["fracture_energy"] *= self.breakable
 
     def point_ids(self) -> Indices:
         """A number for each point that does not depend on how Firedrake has turned its cell."""
@@ -145,13 +157,14 @@ class ParameterMap:
         """The table before the first step, checked."""
         self._check_keys(values)
         table = self._offset + self.linear(values)
-        for key, (rule, holds) in _RANGES.items():
+        for key in (key for key in _RANGES if key in self._columns):
+            rule, holds = _RANGES[key]
             exempt = ~self.breakable & (key == "fracture_energy")
             column = table[:, self._columns[key]]
             if self._domain.any(~(holds(column) & np.isfinite(column)) & ~exempt):
                 raise InputError(f"material.{key}: must be {rule} everywhere")
-        peak, residual = (table[:, self._columns[key]] for key in ("friction_angle", "residual_friction_angle"))
-        # A derivative at φ_r = φ is a fair question, and checking it steps a little to either side.
-        if self._domain.any(self.breakable & (residual > 1.02 * peak)):
-            raise InputError("material.residual_friction_angle: must not exceed friction_angle anywhere")
+        for key in (key for key in _AT_MOST if key in self._columns):
+            value, most = (table[:, self._columns[each]] for each in (key, _AT_MOST[key]))
+            if self._domain.any(self.breakable & (value > LEEWAY * most)):
+                raise InputError(f"material.{key}: must not exceed {_AT_MOST[key]} anywhere")
         return table

@@ -21,6 +21,10 @@ from frictionfield.discrete.state import Control, State
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid
 
+PAST_STRENGTH = 1e-3
+"""An initial stress is refused if it is this share past the strength: one that is just on the envelope passes."""
+TOO_STRESSED = "initial_stress (with loading.pressure) is past the material's peak strength"
+
 
 @dataclass(frozen=True, eq=False)
 class Setup:
@@ -66,7 +70,7 @@ class System:
         damage, initial = law.start(grid)
         self._initial_damage = damage[domain.node_ids]
         self.parameters = ParameterMap(case, equations, initial)
-        self._size = domain.sum(self.parameters.volumes) ** (1 / domain.dimension)
+        self.size = domain.sum(self.parameters.volumes) ** (1 / domain.dimension)
         self.remembered = slice(0, max(equations.points.columns[name].stop for name in law.history))
         """The history's columns in the table of points."""
         self._lagged = [int(equations.points.columns[name].start) for name in law.lagged]
@@ -103,12 +107,13 @@ class System:
         """The energy of a unit of damage at each node."""
         self.unbreakable = self.cost == 0
         stress = np.abs(at["initial_stress"]).max(axis=1)
-        weight = at["density"] * np.linalg.norm(self.case.gravity or 0) * self._size / 2
+        weight = at["density"] * np.linalg.norm(self.case.gravity or 0) * self.size / 2
         strength = at["cohesion"] + (stress + weight) * np.tan(np.radians(at["friction_angle"])) + 1e-9 * at["modulus"]
-        self.force_scale = self.domain.sum(strength * volumes) / self._size
+        self.force_scale = self.domain.sum(strength * volumes) / self.size
         """A force typical of the body's strength, which tolerances scale with."""
+        self.typical_strength = self.force_scale / self.size ** (self.domain.dimension - 1)
         self.displacement_scale = (
-            self.domain.sum(strength / at["modulus"] * volumes) / self.domain.sum(volumes) * self._size
+            self.domain.sum(strength / at["modulus"] * volumes) / self.domain.sum(volumes) * self.size
         )
         """A displacement typical of the elastic range."""
 
@@ -116,7 +121,7 @@ class System:
         """Refuse an L past its bound at any point of the latest trial."""
         self.observe()
         m = -self.domain.max(-self.equations.response["m"][self.parameters.breakable])
-        if m < self.law.least_m * (1 - 1e-3):
+        if self.law.refuses and m < self.law.least_m * (1 - 1e-3):
             length = self.case.phase_field.length
             raise InputError(
                 f"phase_field.length: {length:g} m is past its bound, {length * m / self.law.least_m:.4g} m"
@@ -132,8 +137,13 @@ class System:
         """Refuse an initial stress that the supports and loads of the intact body do not hold."""
         self.begin(unsolved, unsolved.control)
         trial = self.trial(np.zeros_like(unsolved.z), 0.0)
+        if self.law.convex:  # Its stress would return to the strength, and then seem only to be out of balance.
+            self.observe()
+            seen = self.equations.response
+            if self.domain.any((seen["yielding"] > PAST_STRENGTH) & (seen["g"] > 0)):
+                raise InputError(TOO_STRESSED)
         stress = np.abs(self.equations.points["initial_stress"]).max(axis=1)
-        scale = self.domain.sum(stress * self.parameters.volumes) / self._size + self.domain.sum(
+        scale = self.domain.sum(stress * self.parameters.volumes) / self.size + self.domain.sum(
             abs(self.loads.dead(0, 0))
         )
         unbalanced = np.abs(trial.residual[:, self.u]).sum(axis=1)
@@ -180,16 +190,21 @@ class System:
         pattern = self.loads.pattern
         return (pattern, 0 * pattern) if self.loads.force_controlled else (0 * pattern, pattern)
 
+    def field_matrix(self, name: str) -> Matrix:
+        """The second derivative of the law's `field_energy` in one nodal field."""
+        return Matrix(self.equations.field_stiffness(name))
+
     def concavity(self, direction: Array) -> Array:
         """The product with what a `convexity` of 1 adds to the Jacobian."""
         assert self._concavity is not None
         self._direction.dat.data_wo[:] = direction
         return self._concavity()
 
-    def jacobian(self, convexity: float = 0.0, last: Array | None = None) -> PETSc.Mat:
+    def jacobian(self, convexity: float = 0.0, last: Array | None = None, doubt: float = 0.0) -> PETSc.Mat:
         """At the latest trial, with no boundary conditions. It is exact by default."""
         self.equations.last.dat.data_wo[:] = self.equations.z.dat.data_ro if last is None else last
         self.equations.convexity.assign(convexity)
+        self.equations.doubt.assign(doubt)
         return self._jacobian()
 
     def linearise(self, start: State, end: State) -> tuple[PETSc.Mat, NDArray[np.bool_]]:

@@ -27,6 +27,7 @@ _KINDS: dict[str, tuple[str, float, tuple[float, float] | None]] = {
     "displacement": ("Displacement {u} (mm)", 1e3, None),
     "stress": ("Stress {sigma} (kPa)", 1e-3, None),
     "slip": ("Slip strain {gamma}", 1, None),
+    "plastic_shear": ("Plastic shear strain $\\kappa$", 1, None),
     "slip_normal": ("Slip normal {n}", 1, (-1, 1)),
     "degradation": ("Degradation $g$", 1, (0, 1)),
     "contact_state": ("Contact state", 1, (-0.5, len(_STATES) - 0.5)),

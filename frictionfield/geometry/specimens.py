@@ -82,7 +82,7 @@ def biaxial(case: Case) -> Plan:
             lambda: pinned(block(columns.points(-width / 2)[:, None], rows.points(-height / 2))),
         )
 
-    dip = np.radians(45 + case.material.residual_friction_angle / 2)
+    dip = np.radians(45 + case.material.band_angle(case.phase_field.law) / 2)
     band, outside = _band_rows(case, height / 2)
 
     def build() -> Grid:

@@ -13,7 +13,20 @@ from frictionfield.case.schema import Case
 from frictionfield.mesh.grid import Grid
 from frictionfield.model import crack, plane
 from frictionfield.model.degradation import Degraded, degrade, least_m, rational
-from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR, Array, Dissipation, Law, Named, Setting
+from frictionfield.model.law import (
+    INTACT,
+    OPEN,
+    SCALAR,
+    SLIP,
+    STICK,
+    SYMMETRIC,
+    VECTOR,
+    Array,
+    Dissipation,
+    Law,
+    Named,
+    Setting,
+)
 from frictionfield.model.material import Material
 from frictionfield.model.strength import compression, mohr_coulomb, threshold
 from frictionfield.problem.cracks import initial_cracks
@@ -26,7 +39,6 @@ REACH = 3.0
 """The nearby pressure is a mean over this many L: more than the wavelength of any ripple that fits in a band."""
 HOURGLASS_SHARE = 0.1
 """The hourglass stiffness of a damaged cell is this much of g G, so that a band can slip through it at any angle."""
-INTACT, STICK, SLIP, OPEN = range(4)
 
 
 @dataclass(frozen=True)

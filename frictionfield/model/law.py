@@ -19,6 +19,8 @@ Array = NDArray[np.float64]
 Named = SimpleNamespace
 """UFL expressions by name. `z` has `displacement` and the law's `nodal` fields, and `at` its history and parameters."""
 SCALAR, VECTOR, SYMMETRIC = range(3)
+INTACT, STICK, SLIP, OPEN = range(4)
+"""The values of the output `contact_state`."""
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,16 @@ class Setting:
     points: Measure
     """Its quadrature points are the material points."""
     exact: Measure
+    gradient: Callable[[Expr], Expr]
+    weight: Expr
+    """With these two, a uniform stress balances on a distorted hexahedron with one point: the cell's mean gradient,
+    and the cell's volume over its point's. On other cells they are the plain gradient and 1."""
     turning: Expr
     """1 in a step that reverses the loading or starts a stage."""
     breaking: Expr
     """1 when the history is updated after a step in which damage grew."""
+    doubt: Expr
+    """The error in stress that the solver wants `Law.damping` to allow for."""
     given: Mapping[str, Any] = field(default_factory=dict)
     """The functions that the user has passed to `Simulation`, by their argument's name."""
 
@@ -74,6 +82,8 @@ class Law(ABC):
     """The name in the history of the slip plane's normal, if points have one."""
     least_m = 0.0
     """The m below which L is past its bound."""
+    refuses = True
+    """Whether that is an input error in the initial state, and not only a warning."""
     convex = False
     """Whether the displacement minimises a convex energy while the `nodal` fields are held. It decides the solver."""
 
@@ -115,7 +125,7 @@ class Law(ABC):
 
     @abstractmethod
     def damping(self, response: Any, last: Named, at: Named, trial: Named, test: Named) -> Expr:
-        """Stiffens the points where Newton's method would overshoot. It is 0 once the `last` iterate is this one."""
+        """Stiffens the points where Newton's method would overshoot. It is 0 if `last` is z, and there is no doubt."""
 
 
 def law_of(case: Case, setting: Setting) -> Law:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from frictionfield.discrete.state import State
 from frictionfield.path.predictor import REJECT, Predictor, between, quantised
 from frictionfield.solver.iterate import StepFailed
-from frictionfield.solver.newton import Newton
+from frictionfield.solver.step import StepSolver
 
 PACE = 1 / 4
 """Displacement control takes over again, at this share of the largest step, once the path moves on that fast."""
@@ -28,7 +28,7 @@ def _lengthening(error: float, moved: float) -> float:
     return 2 if error < EASY and moved <= LONG else 1
 
 
-def follow(newton: Newton, predictor: Predictor, target: float) -> Predictor | None:
+def follow(newton: StepSolver, predictor: Predictor, target: float) -> Predictor | None:
     """The next step along the path, or None if displacement control should take it."""
     system, start, before, heading = newton.system, predictor.state, predictor.before, predictor.heading
     if before is None or predictor.growth <= 0:
@@ -56,7 +56,7 @@ def follow(newton: Newton, predictor: Predictor, target: float) -> Predictor | N
     return None
 
 
-def enter(newton: Newton, predictor: Predictor, jump: State) -> Predictor | None:
+def enter(newton: StepSolver, predictor: Predictor, jump: State) -> Predictor | None:
     """The first step along the path that a jump has skipped, or None if it cannot be found."""
     start = predictor.state
     for share in ENTRIES:

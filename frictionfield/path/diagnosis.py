@@ -21,9 +21,13 @@ def find_bands(system: System) -> list[dict[str, Any]]:
         return []
     heavy = seen["damage"] > 0.25 * largest
     mine = (system.parameters.cell_ids, system.parameters.volumes, seen["damage"], seen["damage_gradient"])
-    parts = domain.comm.allgather([values[heavy] for values in (*mine, system.equations.points["normal"])])
+    planes = system.law.planes
+    # Where points have no plane, the band's own normal stands in for it.
+    normal = system.equations.points[planes] if planes else seen["damage_gradient"] + 1e-100
+    parts = domain.comm.allgather([values[heavy] for values in (*mine, normal)])
     cells, volumes, damage, gradient, normal = map(np.concatenate, zip(*parts, strict=True))
 
+    normal /= np.linalg.norm(normal, axis=1, keepdims=True)
     corners = grid.cells[cells]
     links = (np.repeat(corners[:, 0], corners.shape[1]), corners.ravel())
     labels = connected_components(coo_array((np.ones(corners.size), links), shape=(len(grid.points),) * 2))[1]
@@ -44,7 +48,7 @@ def find_bands(system: System) -> list[dict[str, Any]]:
                 "share": share,
                 "max_damage": min(float(damage[labels == label].max()), 1.0),
                 "normal": (direction * np.sign(direction[np.abs(direction).argmax()])).tolist(),
-                "misfit_deg": float(np.average(angles, weights=weights)),
+                "misfit_deg": float(np.average(angles, weights=weights)) if planes else None,
                 "cells_per_length": float(length / np.average(widths, weights=weights)),
                 # About 2 for a band of the theoretical width, and 0 for damage that is spread evenly.
                 "sharpness": float(length**2 * (v @ steepness) / (v @ damage**2)),
@@ -62,7 +66,7 @@ def energy_error(row: dict[str, float], path: EquilibriumPath) -> float:
 
 
 def _band_warning(system: System, band: dict[str, Any]) -> str | None:
-    case, misfit = system.case, band["misfit_deg"]
+    case, misfit = system.case, band["misfit_deg"] or 0.0
     if band["sharpness"] < 0.25:
         return (
             "damage is spread out and has not formed a band, so the softening is too slow. Add a weak zone or a crack, "

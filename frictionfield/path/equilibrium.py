@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from frictionfield.discrete.state import State
-from frictionfield.discrete.system import Setup, System
+from frictionfield.discrete.system import PAST_STRENGTH, TOO_STRESSED, Setup, System
 from frictionfield.errors import InputError
 from frictionfield.path.peak import Bracket
 from frictionfield.path.predictor import Predictor
 from frictionfield.path.step_control import Stepper
 from frictionfield.solver.newton import Newton
+from frictionfield.solver.splitting import Splitting
 
 ENERGIES = ("external_work", "stored_energy", "frictional_work", "fracture_energy")
-PAST_STRENGTH = 1e-3
-"""An initial stress is refused if the force on d is this share of its cost: one just on the envelope passes."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class EquilibriumPath:
 
 class Driver:
     def __init__(self, system: System) -> None:
-        self.system, self.newton = system, Newton(system)
+        self.system, self.newton = system, (Splitting if system.law.convex else Newton)(system)
         self.stepper = Stepper(self.newton)
 
     def start(self, values: Mapping[str, Any], taped: bool = False) -> Iterator[EquilibriumPath]:
@@ -85,7 +84,7 @@ class Driver:
         intact = system.commit(system.trial(0 * unsolved.z, 0.0))
         system.begin(intact, unsolved.control)
         if system.domain.any(system.trial(intact.z, 0.0).residual[:, system.d] < -PAST_STRENGTH * system.cost):
-            raise InputError("initial_stress (with loading.pressure) is past the material's peak strength")
+            raise InputError(TOO_STRESSED)
         system.check_length()
         return self.stepper.settle(unsolved)
 

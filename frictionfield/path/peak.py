@@ -13,7 +13,7 @@ from frictionfield.discrete.state import State
 from frictionfield.path.predictor import BAND_FORMS, between, quantised
 from frictionfield.solver.iterate import LOG, StepFailed
 from frictionfield.solver.linear import LinearSolveFailed
-from frictionfield.solver.newton import Newton
+from frictionfield.solver.step import StepSolver
 
 ACCURACY = 2e-5
 """The search stops when the tangents on the two sides leave room for less than this share of the force."""
@@ -57,7 +57,7 @@ class _Side:
     slope: float
 
 
-def _side(newton: Newton, start: State, end: State) -> _Side:
+def _side(newton: StepSolver, start: State, end: State) -> _Side:
     """A step, seen as one that prescribes A."""
     system, sign = newton.system, np.sign(end.force)
     if end.damage <= start.damage:
@@ -95,7 +95,7 @@ def _next_share(left: _Side, right: _Side) -> float | None:
 class _Prober:
     """Finds the step from `start` to a state between two others. Once prescribing A fails, it prescribes the load."""
 
-    def __init__(self, newton: Newton, start: State) -> None:
+    def __init__(self, newton: StepSolver, start: State) -> None:
         self._newton, self._start, self._by_damage = newton, start, True
 
     def __call__(self, left: State, right: State, share: float) -> State:
@@ -116,7 +116,7 @@ class _Prober:
         return state
 
 
-def locate(newton: Newton, bracket: Bracket) -> Summit:
+def locate(newton: StepSolver, bracket: Bracket) -> Summit:
     top, after = bracket.top, bracket.after
     if after is None or not bracket.encloses_peak:
         return Summit(top.force, top)

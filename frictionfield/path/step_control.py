@@ -13,7 +13,7 @@ from frictionfield.errors import ConvergenceError
 from frictionfield.path import continuation
 from frictionfield.path.predictor import REJECT, Predictor
 from frictionfield.solver.iterate import Guess, StepFailed, TooFar
-from frictionfield.solver.newton import Newton
+from frictionfield.solver.step import StepSolver
 
 FIRST = 2.0**-10
 """Of the largest step or the elastic range, as are the next two. A short first step finds the planes."""
@@ -36,7 +36,7 @@ COLLAPSED, HARDLY_SOFTENS = 0.5, 1e4
 
 
 class Stepper:
-    def __init__(self, newton: Newton) -> None:
+    def __init__(self, newton: StepSolver) -> None:
         self.newton, self.system = newton, newton.system
         self._adaptive = self.system.case.solver.step_tolerance > 0
         self.cuts = 0
@@ -123,6 +123,7 @@ class Stepper:
         system, start, (first, fine, _) = self.system, predictor.state, self._paces(control.phase)
         guess, allowance = predictor.predict(system, control), predictor.allowance(system, control)
         limit = REJECT * allowance if pace > fine else math.inf
+        iterations = self.newton.iterations
         state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=ABANDON * limit)
         if abs(state.force - guess.force) > limit:
             raise TooFar("the force missed its prediction")
@@ -138,7 +139,7 @@ class Stepper:
             pace = 1.0 if pace >= first else 4 * pace
         elif error > 1 and pace > fine:
             pace /= 2
-        elif error < EASY or pace < fine:
+        elif pace < fine or error < EASY and self.newton.iterations - iterations <= self.newton.laboured:
             pace = min(1.0, pace * (4 if error < VERY_EASY else 2))
         return predictor.then(state, pace=pace, snap=snap, before=None if snap else start)
 

@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 
 from frictionfield.case.schema import Case
 from frictionfield.mesh.grid import Grid
+from frictionfield.mesh.topology import cell_widths
 
 Array = NDArray[np.float64]
 Facet = tuple[Array, Array, Array]
 """A flat piece of crack: its normal, and each point's signed height above it and distance past its rim."""
+LAYER = 3.0
+"""A sharp crack is this many cells wide. A thinner layer that crosses the mesh cannot slide at constant volume."""
 
 
 def _contains(grid: Grid, point: Array) -> bool:
@@ -54,8 +57,8 @@ def _polygon(grid: Grid, corners: Array) -> Facet:
     return normal, height, np.where(inside, 0, to_rim)
 
 
-def _facets(case: Case, grid: Grid) -> Iterator[Facet]:
-    length = case.phase_field.length
+def _facets(case: Case, grid: Grid, length: float) -> Iterator[Facet]:
+    """`length` is that of the damage around the cracks, or 0 if they are sharp."""
     if case.geometry.notch:
         yield from _polyline(grid, np.array([[0, 0], [case.geometry.notch, 0]], dtype=float), length)
     for crack in case.cracks:
@@ -69,7 +72,7 @@ def initial_cracks(case: Case, grid: Grid) -> tuple[Array, Array]:
     """The damage at each point, and the normal in each cell: zero in those that no crack reaches."""
     damage, normals = np.zeros(len(grid.points)), np.zeros((len(grid.cells), grid.dimension))
     strongest = np.zeros(len(grid.cells))
-    for normal, height, beyond in _facets(case, grid):
+    for normal, height, beyond in _facets(case, grid, case.phase_field.length):
         profile = np.maximum(1 - np.hypot(height, beyond) / (2 * case.phase_field.length), 0) ** 2
         # Each cell that the crack cuts must have a fully broken point: the one nearest to it.
         heights, slack = height[grid.cells], 1e-9 * case.phase_field.length
@@ -81,3 +84,14 @@ def initial_cracks(case: Case, grid: Grid) -> tuple[Array, Array]:
         normals[share > strongest] = normal
         strongest, damage = np.maximum(strongest, share), np.maximum(damage, profile)
     return damage, normals
+
+
+def cracked_cells(case: Case, grid: Grid) -> Array:
+    """The normal in each cell of the layer that stands for a sharp crack, and zero in the others."""
+    normals = np.zeros((len(grid.cells), grid.dimension))
+    for normal, height, beyond in _facets(case, grid, 0.0):
+        heights, widths = height[grid.cells], cell_widths(grid)
+        cut = (heights.min(axis=1) <= 0) & (heights.max(axis=1) >= 0)
+        near = cut | (np.abs(heights.mean(axis=1)) < LAYER / 2 * widths)
+        normals[near & ((beyond[grid.cells] == 0).mean(axis=1) >= 0.5)] = normal
+    return normals

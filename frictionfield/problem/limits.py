@@ -13,6 +13,9 @@ from frictionfield.errors import InputError
 from frictionfield.geometry import count_cells
 from frictionfield.geometry.specimens import band_half_width
 
+WELL_BELOW = 10.0
+"""Under the plastic law, results depend on L unless G G_II / Δτ² is at least this many L. That draws a warning."""
+
 
 class Scales(NamedTuple):
     """The lengths of one breakable material, at the largest strength drop that the case foresees."""
@@ -37,7 +40,7 @@ def _pressure_on_plane(case: Case, material: Material) -> float:
         normal = np.array(case.slip.normal)
         return float(normal @ stress @ normal / (normal @ normal))
     least, *_, most = np.linalg.eigvalsh(stress)
-    angles = material.friction_angle, material.residual_friction_angle
+    angles = material.friction_angle, material.last_friction_angle
     if case.geometry.kind == "biaxial" and _can_fail(material):
         most = max(most, analytic.biaxial_peak(1.0, least, material.cohesion, *angles))
     return float(least + (most - least) * math.sin(math.radians(45 - angles[1] / 2)) ** 2)
@@ -45,16 +48,26 @@ def _pressure_on_plane(case: Case, material: Material) -> float:
 
 def _can_fail(material: Material) -> bool:
     """Whether axial load raises the shear stress on the slip plane faster than the strength there."""
-    return material.friction_angle < 45 + material.residual_friction_angle / 2 - 1e-9
+    return material.friction_angle < 45 + material.last_friction_angle / 2 - 1e-9
 
 
 def _scales(case: Case, where: str, material: Material) -> Scales:
-    peak, residual = (math.tan(math.radians(a)) for a in (material.friction_angle, material.residual_friction_angle))
-    drop = material.cohesion + max(_pressure_on_plane(case, material), 0.0) * (peak - residual)
+    angles, field = np.radians([material.friction_angle, material.last_friction_angle]), case.phase_field
+    if field.law == "plastic":
+        least, *_, most = np.linalg.eigvalsh(-initial_stress(case))
+        cohesions = material.cohesion, material.residual_cohesion
+        peak, residual = cohesions * np.cos(angles) + max((least + most) / 2, 0.0) * np.sin(angles)
+        drop = float(max(peak - residual, 0.0)) * material.softens
+    else:
+        peak, residual = np.tan(angles)
+        drop = float(material.cohesion + max(_pressure_on_plane(case, material), 0.0) * (peak - residual))
     if not 0 < drop * drop < math.inf:
         return Scales(where, drop, *[math.inf if drop < 1 else 0.0] * 2)
-    energy, modulus, field = material.fracture_energy, material.modulus(), case.phase_field
-    bound = analytic.length_bound(energy, modulus, drop, field.degradation, field.p)
+    energy, modulus = material.fracture_energy or math.inf, material.modulus()
+    if field.law == "plastic":
+        bound = energy * modulus / drop**2 / WELL_BELOW
+    else:
+        bound = analytic.length_bound(energy, modulus, drop, field.degradation, field.p)
     return Scales(where, drop, bound, analytic.process_zone(energy, modulus, material.poisson_ratio, drop))
 
 
@@ -77,14 +90,14 @@ def check_length(case: Case) -> None:
 
 def _check_biaxial(case: Case) -> None:
     material, width, height = case.material, case.geometry.width or 0.0, case.geometry.height or 0.0
-    if not _can_fail(material) and not case.slip.normal:
+    if case.phase_field.law == "fei-choo" and not _can_fail(material) and not case.slip.normal:
         raise InputError(
             "material.friction_angle: must be less than 45° + residual_friction_angle / 2 in a biaxial test, "
             "or no axial load brings the slip plane to its strength"
         )
     if material.cohesion == 0 and not initial_stress(case).any() and not case.loads:
         raise InputError("loading.pressure: with material.cohesion = 0 an unconfined specimen has no strength")
-    tilt = math.radians(45 - material.residual_friction_angle / 2)
+    tilt = math.radians(45 - material.band_angle(case.phase_field.law) / 2)
     needed = width / math.tan(tilt) + 2 * band_half_width(case) / math.sin(tilt)
     if case.mesh.aligned and height <= needed:
         raise InputError(
@@ -111,7 +124,8 @@ def check_size(case: Case, cells: float | None = None) -> None:
 
 def check_limits(case: Case) -> None:
     """Raises InputError for a case that is well formed but cannot be run."""
-    check_length(case)
+    if case.phase_field.law == "fei-choo":
+        check_length(case)
     if case.geometry.kind == "biaxial":
         _check_biaxial(case)
     if case.geometry.kind:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
+from frictionfield.case.material import Material
 from frictionfield.case.regions import Region
+from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import distinct_rows, local_facets, place
@@ -31,6 +33,14 @@ def region_cells(grid: Grid, region: Region) -> Indices:
         centroids = grid.centroids
         return np.flatnonzero(((low <= centroids) & (centroids <= high)).all(axis=1))
     return np.flatnonzero(np.linalg.norm(grid.centroids - np.array(region.centre), axis=1) <= (region.radius or 0.0))
+
+
+def cell_materials(case: Case, grid: Grid) -> tuple[list[Material], Indices]:
+    """The base material and each region's, and which of them each cell has."""
+    which = np.zeros(len(grid.cells), dtype=np.int64)
+    for number, region in enumerate(case.regions, 1):
+        which[region_cells(grid, region)] = number
+    return [case.material, *map(case.material_in, case.regions)], which
 
 
 def selected_points(grid: Grid, boundary: str | None, point: Sequence[float] | None) -> Indices:

@@ -98,14 +98,23 @@ class Iterate:
         self.trial: Trial = self.system.trial(np.clip(z, self.lower, self.upper), load)
         self.movable = self.free(self.trial.residual)
         """The unknowns that are free at this trial."""
-        size, cost = np.abs(self.trial.residual) * self.movable, self.system.cost
-        self.force_error = self._sum(size[:, self.system.u]) / max(self.system.force_scale, abs(self.trial.force))
+        unbalanced = np.abs(self.trial.residual) * self.movable
+        self.reference_force = max(self.system.force_scale, abs(self.trial.force))
+        self.force_error = self._sum(unbalanced[:, self.system.u]) / self.reference_force
         """The sum of the unbalanced forces, over the load."""
-        involved = (self.trial.z[:, self.system.d] > 0) | (size[:, self.system.d] > 0)
-        self.damage_error = self._sum(size[:, self.system.d]) / (self._sum(cost[involved]) + 1e-300)
-        """The mean unbalanced force on d in the damaged zone, over its threshold."""
+        self.damage_error = self._field_error(unbalanced)
         mismatch = np.abs(self.trial.residual[:, self.system.u][self.system.held[:, self.system.u]])
         self._meets_supports = self.system.domain.max(mismatch) <= 1e-10 * self.system.case.loading.step
+
+    def _field_error(self, unbalanced: Array) -> float:
+        """The mean unbalanced force on d in the damaged zone, over its threshold."""
+        d = self.system.d
+        involved = (self.trial.z[:, d] > 0) | (unbalanced[:, d] > 0)
+        return self._sum(unbalanced[:, d]) / (self._sum(self.system.cost[involved]) + 1e-300)
+
+    @property
+    def error(self) -> float:
+        return max(self.force_error, self.damage_error)
 
     def retreat(self) -> None:
         """Go back to the best iterate so far, if this one is much worse."""
@@ -122,19 +131,25 @@ class Iterate:
         return self._sum(np.abs(z[:, self.system.d]) * self.system.cost) + 1e-300
 
     @property
-    def _gap(self) -> float:
+    def gap(self) -> float:
         return self.control.target - float(getattr(self.trial, self.control.quantity))
 
     @property
+    def _is_on_target(self) -> bool:
+        scale = self.system.case.loading.step
+        if self.control.quantity == "damage":
+            scale = self.control.target - self.system.start.damage + 1e-6 * self.control.target
+        return abs(self.gap) <= self.tolerance * scale
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether the displacements that the step prescribes are met, so that there is an energy to descend."""
+        return self._meets_supports and (self.control.quantity == "damage" or self._is_on_target)
+
+    @property
     def converged(self) -> bool:
-        by_damage = self.control.quantity == "damage"
-        scale = (
-            self.control.target - self.system.start.damage + 1e-6 * self.control.target
-            if by_damage
-            else self.system.case.loading.step
-        )
-        balanced = max(self.force_error, self.damage_error) <= self.tolerance
-        return balanced and abs(self._gap) <= self.tolerance * scale and self._meets_supports
+        balanced = self.force_error <= self.tolerance and self.damage_error <= self.tolerance
+        return balanced and self._is_on_target and self._meets_supports
 
     def count_iteration(self) -> None:
         """Raise if this attempt is not worth another iteration."""
@@ -172,7 +187,7 @@ class Iterate:
                 vector.destroy()
             self.linear.prepare(matrix, free)
             self._unit: Array | None = None
-            step, load = self.solve(-residual, accuracy, -residual * self.system.held, self._gap)
+            step, load = self.solve(-residual, accuracy, -residual * self.system.held, self.gap)
             slope = self._sum(residual * step * free) if searching else 0.0
             if slope <= 0 or self.convexity == 1:
                 return Direction(step, load, slope)

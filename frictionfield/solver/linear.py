@@ -22,12 +22,12 @@ class LinearSolveFailed(Exception):
 
 
 class LinearSolver:
-    """Solves J x = b on the free unknowns, with the others prescribed."""
+    """Solves J x = b on the free unknowns, with the others prescribed. A `definite` J is also symmetric on them."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, definite: bool = False) -> None:
         self._domain, self._d, options = system.domain, system.d, system.case.solver
         self._overrides = {key: value for key, value in options.petsc.items() if not key.startswith("snes_")}
-        self._methods = presets.methods(options.linear, self._domain, bool(self._overrides))
+        self._methods = presets.methods(options.linear, self._domain, bool(self._overrides), definite)
         self._next_method()
         self._reduced: Reduced | None = None
         self.factorisations = 0
@@ -48,9 +48,16 @@ class LinearSolver:
         self._reduced.fill(matrix, free)
         if self.method == "multigrid":
             self._reduced.matrix.setNearNullSpace(presets.soft_modes(self._domain, free.shape[1], self._reduced.scale))
-        with self._options.inserted_options():
-            self._ksp.setUp()
         self.factorisations += 1
+        try:
+            with self._options.inserted_options():
+                self._ksp.setUp()
+        except PETSc.Error:
+            if self.method != "cholesky":
+                raise
+            self.close()  # Rounding has made a nearly singular matrix indefinite.
+            self._next_method()
+            self.prepare(matrix, free)
 
     def _covers(self, kept: NDArray[np.bool_]) -> bool:
         close = self.method == "multigrid" or self._domain.sum(kept) <= LOOSEST * self._domain.sum(self.free)

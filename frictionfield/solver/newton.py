@@ -1,6 +1,5 @@
 """One load step: u and d together, by PETSc's reduced-space Newton method under the bounds d_n <= d <= 1."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,20 +7,13 @@ import numpy as np
 import petsctools
 from firedrake.petsc import PETSc
 
-from frictionfield.discrete.state import Control, State
 from frictionfield.discrete.system import System
-from frictionfield.solver import interior
-from frictionfield.solver.iterate import FIRM_CONVEXITY, LOG, Direction, Guess, Iterate, StepFailed
-from frictionfield.solver.linear import EXACT, LinearSolveFailed, LinearSolver
+from frictionfield.solver import interior, presets
+from frictionfield.solver.iterate import FIRM_CONVEXITY, Direction, Iterate, StepFailed
+from frictionfield.solver.linear import EXACT
+from frictionfield.solver.step import StepSolver
 
-_SNES = {
-    "snes_type": "vinewtonrsls",
-    "snes_vi_zero_tolerance": 0.0,
-    "snes_linesearch_type": "basic",
-    "snes_max_it": 10**6,
-    "snes_max_funcs": 10**9,
-    "ksp_type": "preonly",
-}
+_SNES = presets.BOUNDED | {"snes_max_it": 10**6, "snes_max_funcs": 10**9}
 _REASON = PETSc.SNES.ConvergedReason
 
 FALLING, NEARLY = 0.2, 30.0
@@ -106,9 +98,8 @@ class ActiveSet:
         inactive = np.zeros(z.shape, dtype=bool)
         inactive.flat[self._snes.getVIInactiveSet().indices - self._x.getOwnershipRange()[0]] = True
         free = inactive & ~self._system.held
-        error = max(iterate.force_error, iterate.damage_error)
-        finishing = error < FALLING * self._last_error and error < NEARLY * iterate.tolerance
-        self._last_error = error
+        finishing = iterate.error < min(FALLING * self._last_error, NEARLY * iterate.tolerance)
+        self._last_error = iterate.error
         if finishing and (direction := iterate.cheap_direction(free)):
             self._direction = direction
             y.setArray(-direction.z[inactive])
@@ -153,38 +144,10 @@ class ActiveSet:
             iterate.convexity /= 4
 
 
-class Newton:
-    """The load step as a function: (state, control) -> the next state."""
-
+class Newton(StepSolver):
     def __init__(self, system: System) -> None:
-        self.system, self.linear = system, LinearSolver(system)
+        super().__init__(system)
         self._active_set = ActiveSet(system)
-        self.iterations = 0
-
-    def solve(
-        self,
-        start: State,
-        control: Control,
-        guess: Guess,
-        patient: bool = True,
-        force_window: float = math.inf,
-        tolerance: float = math.inf,
-    ) -> State:
-        """Raises `StepFailed` if it does not converge, or if the force strays `force_window` from the guess."""
-        options = self.system.case.solver
-        budget = options.max_iterations if patient else math.ceil(options.max_iterations / 3)
-        LOG.debug("solving for %s", control)
-        iterate = Iterate(
-            self.system, self.linear, start, control, guess, budget, force_window, min(tolerance, self.system.tolerance)
-        )
-        try:
-            with np.errstate(all="ignore"):  # an iterate that is not finite fails the step
-                self._converge(iterate)
-        except (LinearSolveFailed, np.linalg.LinAlgError) as failure:
-            raise StepFailed(str(failure)) from None
-        finally:
-            self.iterations += iterate.iterations
-        return self.system.commit(iterate.trial)
 
     def _converge(self, iterate: Iterate) -> None:
         seed, d = interior.nucleation_seed(iterate), self.system.d

@@ -12,6 +12,13 @@ from frictionfield.discrete.assembly import Array, Matrix
 from frictionfield.discrete.domain import Domain
 from frictionfield.mesh.grid import Indices
 
+BOUNDED = {
+    "snes_type": "vinewtonrsls",
+    "snes_vi_zero_tolerance": 0.0,
+    "snes_linesearch_type": "none",
+    "ksp_type": "preonly",
+}
+"""SNES for the bounds on d."""
 _DIRECT = {
     "ksp_type": "preonly",
     "pc_type": "lu",
@@ -24,6 +31,7 @@ _DIRECT = {
 }
 # FGMRES measures the true residual in double precision, and applies the factors only once for each iteration.
 _MIXED = {"pc_precision": "single", "ksp_type": "fgmres", "ksp_max_it": 8}
+_CHOLMOD = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
 _MULTIGRID = {
     "ksp_type": "gmres",
     "ksp_gmres_restart": 150,
@@ -39,14 +47,21 @@ WORTH_DISSECTING = {2: 20_000, 3: 3_000}
 """By dimension, the nodes from which a nested dissection of each free set pays for itself."""
 
 
-def methods(choice: str, domain: Domain, overridden: bool) -> list[str]:
+def methods(choice: str, domain: Domain, overridden: bool, definite: bool) -> list[str]:
     """The methods to use, each until it fails. A user's options are never laid over single-precision factors."""
+    if definite and choice != "iterative" and not overridden:
+        return ["cholesky", "direct"]
     if choice != "auto":
         return ["multigrid" if choice == "iterative" else "direct"]
     mixed = not overridden and "HAVE_MUMPS_MIXED_PRECISION" in petsctools.get_petscconf_h()
     if len(domain.grid.points) < LARGE:
         return ["mixed"] * mixed + ["direct"]
     return (["multigrid"] + ["mixed"] * mixed) * (domain.dimension == 3) + ["direct"]
+
+
+def has_cholmod(domain: Domain) -> bool:
+    """Its solves are several times faster than those of MUMPS, but it runs on one rank only."""
+    return domain.comm.size == 1 and "cholmod" in petsctools.get_external_packages()
 
 
 def _dissects(domain: Domain) -> bool:
@@ -57,13 +72,15 @@ def _dissects(domain: Domain) -> bool:
 def options(method: str, domain: Domain) -> dict[str, Any]:
     if method == "multigrid":
         return _MULTIGRID
+    if method == "cholesky" and has_cholmod(domain):
+        return _CHOLMOD
     large = len(domain.grid.points) >= WORTH_DISSECTING[domain.dimension]
     ordering = {"pc_factor_mat_ordering_type": "natural"} if _dissects(domain) else {}
     return (
         _DIRECT
         | ordering
         | {"mat_mumps_icntl_7": 7 if ordering or large else 2}
-        | (_MIXED if method == "mixed" else {})
+        | (_MIXED if method == "mixed" else {"pc_type": "cholesky"} if method == "cholesky" else {})
     )
 
 

@@ -29,7 +29,9 @@ def test_new_prints_a_case_that_check_accepts(name, tmp_path, capsys):
     path.write_text(capsys.readouterr().out, encoding="utf-8")
     assert load_case(path) == load_case(name)
     assert main(["check", str(path)]) == 0
-    assert re.search(rf"cells +{count_cells(load_case(name))} ", capsys.readouterr().out)
+    case, cells = load_case(name), int(re.search(r"cells +(\d+) ", capsys.readouterr().out)[1])
+    # Gmsh's count can only be estimated beforehand.
+    assert cells == (pytest.approx(count_cells(case), rel=0.25) if case.geometry.points else count_cells(case))
 
 
 def test_check_reports_the_scales_and_warns(capsys):

@@ -1,0 +1,129 @@
+"""The return of a trial stress to Mohr–Coulomb's pyramid with a tension cut-off, in closed form. Tension is positive.
+
+The set is: largest principal stress <= `tension`, and least >= N * largest - `unconfined`. The nearest stress in it, by
+the elastic energy, has the trial's principal values shifted by the change in volume and then clipped to a range
+[low, high]. Clipping takes the amount `stretch` off the top values and adds `squeeze` to the bottom ones, so faces,
+edges and the apex differ only in how many values are clipped, and the true amounts are the largest over those counts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import accumulate
+
+from ufl import Identity, acos, conditional, cos, det, dev, inner, max_value, min_value, sqrt, tr
+from ufl.core.expr import Expr
+
+from frictionfield.model.material import Material
+
+TIE = 1e-7
+"""Principal values are kept this share of the deviator apart, so that their directions have finite derivatives."""
+ROUNDING = 1e-11
+"""A point that is outside the set by this share of its stress is where the last step left it, and is elastic."""
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A symmetric tensor's principal values, each with the projector onto its direction."""
+
+    values: Sequence[Expr]
+    projectors: Sequence[Expr]
+    descending: Sequence[Expr]
+
+
+def spectrum(stress: Expr, least: Expr) -> Spectrum:
+    """It has the right derivative where values tie, as in a triaxial test. A deviator below `least` is rounding."""
+    size = stress.ufl_shape[0]
+    mean, deviator, eye = tr(stress) / size, dev(stress), Identity(size)
+    j2 = inner(deviator, deviator) / 2 + least**2
+    if size == 2:
+        radius = sqrt(j2)
+        values = [mean + radius, mean - radius]
+        return Spectrum(values, [(eye + sign * deviator / radius) / 2 for sign in (1, -1)], values)
+
+    # The value furthest from the mean is never tied. The other two are those of a plane problem across its direction.
+    lode = det(deviator) / 2 * (3 / j2) ** 1.5
+    sign = conditional(lode < 0, -1, 1)
+    root = cos(acos(min_value(sign * lode, 1 - 1e-9)) / 3)
+    root -= (4 * root**3 - 3 * root - sign * lode) / (12 * root**2 - 3)  # Newton's step restores the derivative at 1.
+    apart = 2 * sign * root * sqrt(j2 / 3)
+    along = (deviator * deviator + apart * deviator + (apart**2 - j2) * eye) / (3 * apart**2 - j2)
+    plane = deviator - apart * along + apart / 2 * (eye - along)
+    radius = sqrt(inner(plane, plane) / 2 + TIE**2 * j2)
+    values = [mean + apart, mean - apart / 2 + radius, mean - apart / 2 - radius]
+    projectors = [along, *((eye - along + side * plane / radius) / 2 for side in (1, -1))]
+    ordered = [conditional(lode < 0, values[(k + 1) % 3], values[k]) for k in range(3)]
+    return Spectrum(values, projectors, ordered)
+
+
+@dataclass(frozen=True)
+class Flow:
+    """What a return does."""
+
+    strain: Expr
+    """The plastic strain that it adds."""
+    shear: Expr
+    """The engineering shear strain in that."""
+    opening: Expr
+    """The gain in volume beyond the shear's dilation."""
+    pressure: Expr
+    """Afterwards: minus the mean of the largest and least principal stresses."""
+    radius: Expr
+    """Afterwards: of the largest Mohr circle."""
+
+
+def _largest(values: Sequence[Expr]) -> Expr:
+    return reduce(max_value, values)
+
+
+def project(trial: Spectrum, material: Material, strength: Expr, dilation: Expr, tension: Expr) -> Flow:
+    """Onto radius <= `strength` + `dilation` * pressure, with no principal stress above `tension`."""
+    size, twice_g = len(trial.values), 2 * material.shear_modulus
+    r = material.lame_modulus / twice_g
+    n, unconfined = (1 + dilation) / (1 - dilation), 2 * strength / (1 - dilation)
+    tension = conditional(dilation * tension > strength, strength / max_value(dilation, 1e-30), tension)
+    top, bottom = (
+        {count: total / count for count, total in enumerate(accumulate(values), 1)}
+        for values in (trial.descending, trial.descending[::-1])
+    )
+    counts = [(k, m) for k in range(1, size) for m in range(1, size - k + 1)]
+
+    def high_after(stretch: Expr, squeeze: Expr) -> Expr:
+        return _largest([mean - stretch / k for k, mean in top.items()]) - r * (stretch - squeeze)
+
+    in_shear = [(n * top[k] - bottom[m] - unconfined) / (n**2 / k + 1 / m + r * (n - 1) ** 2) for k, m in counts]
+    sheared = _largest([*in_shear, 0])
+    # On the cut-off, both ends of the range are known.
+    corner = n * tension - unconfined
+    on_corner = [
+        ((corner - bottom[m]) * (1 / k + r) + r * (top[k] - tension)) / (1 / (k * m) + r / k + r / m) for k, m in counts
+    ]
+    cut = _largest([*on_corner, 0])
+    torn = _largest([(mean - tension + r * cut) / (1 / k + r) for k, mean in top.items()])
+    tears = high_after(n * sheared, sheared) > tension
+    stretch, squeeze = conditional(tears, torn, n * sheared), conditional(tears, cut, sheared)
+
+    # Each value's share of the amounts. Written this way, they are exactly 0 in an elastic point.
+    high = _largest([mean - stretch / k for k, mean in top.items()])
+    low = -_largest([-mean - squeeze / m for m, mean in bottom.items()])
+    rounding = ROUNDING * (abs(top[1]) + abs(bottom[1]))
+    shares = [
+        conditional(stretch > rounding, max_value(value - high, 0), 0)
+        - conditional(squeeze > rounding, max_value(low - value, 0), 0)
+        for value in trial.values
+    ]
+    largest, least = (
+        conditional(stretch > rounding, high, top[1]),
+        conditional(squeeze > rounding, low, min_value(bottom[1], high)),
+    )
+    return Flow(
+        strain=sum(
+            (share * each for share, each in zip(shares[1:], trial.projectors[1:], strict=True)),
+            shares[0] * trial.projectors[0],
+        )
+        / twice_g,
+        shear=2 * squeeze / (1 - dilation) / twice_g,
+        opening=(stretch - n * squeeze) / twice_g,
+        pressure=r * (stretch - squeeze) - (largest + least) / 2,
+        radius=(largest - least) / 2,
+    )

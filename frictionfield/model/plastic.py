@@ -1,0 +1,293 @@
+"""The plastic law: Mohr–Coulomb plasticity whose strength the phase field lowers from the peak to the residual."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from ufl import (
+    Form,
+    Jacobian,
+    cell_avg,
+    conditional,
+    cos,
+    dot,
+    grad,
+    inner,
+    max_value,
+    min_value,
+    pi,
+    sin,
+    sym,
+    tan,
+)
+from ufl.core.expr import Expr
+
+from frictionfield.case.schema import Case
+from frictionfield.errors import InputError
+from frictionfield.mesh.grid import Grid
+from frictionfield.mesh.topology import cell_widths
+from frictionfield.model.law import (
+    INTACT,
+    OPEN,
+    SCALAR,
+    SLIP,
+    STICK,
+    SYMMETRIC,
+    VECTOR,
+    Array,
+    Dissipation,
+    Law,
+    Named,
+    Setting,
+)
+from frictionfield.model.material import Material
+from frictionfield.model.mohr_coulomb import project, spectrum
+from frictionfield.problem.cracks import cracked_cells
+from frictionfield.problem.limits import WELL_BELOW
+from frictionfield.problem.selection import cell_materials
+
+SMOOTHING = 0.5
+"""The pressure that sets the strength is smoothed over this many L, and over one cell where that is more."""
+BAND_WEIGHT = 100.0
+"""A softened point counts this much more in that mean, so that a band's friction is not set by the stress beside it."""
+CORE = 2.0
+"""The width of the zone that slips, in cells, where a band crosses a mesh that ignores it."""
+SPRING = 1e-8
+"""The share of the stress that stays elastic, so that a mechanism has a position."""
+LEAST_STRENGTH = 1e-10
+"""Of the shear modulus. Without it a stress of zero would have no direction to yield in."""
+FLATTEST_APEX = 0.1
+"""The tensile strength is at most c / tan φ, with tan φ no less than this, so that it is finite at φ = 0."""
+HOURGLASS, ELASTIC_HOURGLASS, LEAST_HOURGLASS = 1e-3, 0.1, 1e-6
+"""Shares of the shear modulus: before a cell yields, where it never does, and once it has slipped far."""
+FADING = 10.0
+"""The hourglass stiffness halves at this many yield strains, so that its stress stops growing with the slip."""
+
+
+@dataclass(frozen=True)
+class Response:
+    """A point's answer to a strain and the nodal fields, given its history."""
+
+    stress: Expr
+    flow: Expr
+    """This step's plastic strain."""
+    shear: Expr
+    opening: Expr
+    """Its two parts."""
+    drive: Expr
+    """The work that they would do against the whole drop from the peak strength to the residual."""
+    driven: Expr
+    yielding: Expr
+    """Their sum over the yield strain."""
+    strength: Expr
+    tension: Expr
+    pressure: Expr
+    dilation: Expr
+    """With the smoothed pressure, and the sine of the dilation angle, these give the work of each part."""
+    source: Mapping[str, Expr]
+    """The right side of each nodal field's equation."""
+    weight: Expr
+    g: Expr
+    m: Expr
+    slip: Expr
+    contact_state: Expr
+    stored_energy: Expr
+
+
+def _envelope(cohesion: Expr, degrees: Expr, pressure: Expr) -> Expr:
+    return max_value(cohesion * cos(degrees * (pi / 180)) + pressure * sin(degrees * (pi / 180)), 0)
+
+
+def _apex(cohesion: Expr, degrees: Expr) -> Expr:
+    return cohesion / max_value(tan(degrees * (pi / 180)), FLATTEST_APEX)
+
+
+def _core_widths(grid: Grid) -> Array:
+    """Of the zone that would slip in a band through each cell.
+
+    One width serves most of the mesh, so that the scatter in its cells does not steer a band, and coarse cells stay the
+    tougher ones. A cell that is much thinner is in a row that was drawn for a band, and that row alone slips.
+    """
+    widths = cell_widths(grid)
+    usual = np.median(widths)
+    return np.where(widths < usual / 2, widths, CORE * usual)
+
+
+class Plastic(Law):
+    history = dict(
+        plastic_strain=SYMMETRIC,
+        slip=SCALAR,  # the sum of `shear`
+        driven=SCALAR,  # the sum of `drive`
+        ductility=SCALAR,  # the sum of `yielding`
+        state=SCALAR,  # the last step's `contact_state`
+    )
+    parameters = dict.fromkeys(
+        (
+            *("cohesion", "friction_angle", "dilation_angle", "tensile_strength"),
+            *("residual_cohesion", "residual_friction_angle", "fracture_energy", "softens", "core"),
+        ),
+        SCALAR,
+    ) | dict(crack_normal=VECTOR)
+    carried = dict(stress=SYMMETRIC, flow=SYMMETRIC) | dict.fromkeys(("shear", "opening", "drive", "yielding"), SCALAR)
+    reported = dict.fromkeys(
+        (
+            *("strength", "tension", "pressure", "dilation", "driven", "weight"),
+            *("g", "m", "slip", "contact_state", "stored_energy"),
+        ),
+        SCALAR,
+    )
+    outputs = dict(stress="stress", plastic_shear="slip", degradation="g", contact_state="contact_state")
+    kept = 4
+    convex = True
+    least_m, refuses = WELL_BELOW, False
+
+    def __init__(self, case: Case, setting: Setting) -> None:
+        super().__init__(case, setting)
+        if setting.given:
+            raise InputError(
+                f'{" and ".join(setting.given)}: your own functions apply only to phase_field.law = "fei-choo"'
+            )
+        self._cracked = bool(case.cracks or case.geometry.notch)
+        self.nodal = ("pressure", *["crack_pressure"] * self._cracked, "damage")
+
+    def start(self, grid: Grid) -> tuple[Array, dict[str, Any]]:
+        materials, which = cell_materials(self.case, grid)
+        cells = dict(core=_core_widths(grid), crack_normal=cracked_cells(self.case, grid))
+        cells["softens"] = np.array([each.softens for each in materials])[which]
+        # Where nothing softens G_II only carries a neighbour's d, and must not shield it.
+        toughest = max(each.fracture_energy or 0.0 for each in materials) or 1.0
+        for key, absent in dict(
+            tensile_strength=1e20, fracture_energy=toughest, residual_friction_angle=0.0, residual_cohesion=0.0
+        ).items():
+            if key not in self.case.material.keys_under("plastic"):
+                values = [getattr(each, key) for each in materials]
+                cells[key] = np.array([absent if value is None else value for value in values])[which]
+        return np.zeros(len(grid.points)), cells
+
+    def _strain(self, z: Named) -> Expr:
+        return sym(self.setting.gradient(z.displacement))
+
+    def _shares(self, at: Named) -> dict[str, Expr]:
+        """The weight of a point in each smoothed pressure."""
+        crack, soil = dot(at.crack_normal, at.crack_normal), conditional(at.fracture_energy > 0, 1, 0)
+        softened = min_value(at.core * at.driven / (2 * at.fracture_energy + 1e-100), 1)
+        shares = dict(pressure=soil * (1 - crack) * (1 + BAND_WEIGHT * softened**2), crack_pressure=crack)
+        return {name: shares[name] + 1e-6 for name in self.nodal if name in shares}
+
+    def respond(self, z: Named, at: Named) -> Response:
+        material, strain = Material.at(at), self._strain(z)
+        least = LEAST_STRENGTH * material.shear_modulus
+        trial = at.initial_stress + material.elastic_stress(strain - at.plastic_strain)
+
+        # Only the change in pressure is smoothed, so the initial state keeps its strength up to a free surface.
+        first = spectrum(at.initial_stress, least / 1e3).descending
+        initial_pressure = -(first[0] + first[-1]) / 2
+        pressure, g = initial_pressure + z.pressure, 1 - z.damage
+        cohesion = at.softens * at.residual_cohesion + (1 - at.softens) * at.cohesion
+        angle = at.softens * at.residual_friction_angle + (1 - at.softens) * at.friction_angle
+        peak = _envelope(at.cohesion, at.friction_angle, pressure)
+        residual = min_value(_envelope(cohesion, angle, pressure), peak)
+        peak_tension = min_value(at.tensile_strength, _apex(at.cohesion, at.friction_angle))
+        residual_tension = min_value(_apex(cohesion, angle), peak_tension)
+        dilation = sin(at.dilation_angle * (pi / 180)) * (1 - at.softens * z.damage)
+        if self._cracked:
+            n = at.crack_normal
+            crack, initial_normal = dot(n, n) > 0.5, -dot(n, at.initial_stress * n)
+            sliding = max_value(cohesion + (initial_normal + z.crack_pressure) * tan(angle * (pi / 180)), 0)
+            peak, residual = conditional(crack, sliding, peak), conditional(crack, sliding, residual)
+            peak_tension, dilation = conditional(crack, residual_tension, peak_tension), conditional(crack, 0, dilation)
+            g = conditional(crack, 0, g)
+
+        # The part of friction that dilates acts on the point's own pressure, which makes the flow associated.
+        unbreakable = conditional(at.fracture_energy > 0, 0, material.shear_modulus * 1e3)
+        strength = residual + g * (peak - residual) + least + unbreakable
+        resistance = strength - dilation * max_value(pressure, -peak_tension)
+        tension = residual_tension + g * (peak_tension - residual_tension) + least + unbreakable
+        flow = project(spectrum(trial, least / 1e3), material, max_value(resistance, least), dilation, tension)
+
+        plastic_strain = at.plastic_strain + flow.strain
+        stress = at.initial_stress + material.elastic_stress(strain - (1 - SPRING) * plastic_strain)
+        drive = (peak - residual) * flow.shear + (peak_tension - residual_tension) * flow.opening
+        # d is level across the cells that slip, which makes a band tougher. Its drive makes up for that.
+        widening = 1 + at.core / (2 * self.length)
+        weight, shares = self.setting.weight, self._shares(at)
+        source = dict(
+            damage=weight * widening * (at.driven + drive),
+            pressure=shares["pressure"] * weight * (flow.pressure - initial_pressure),
+        )
+        if self._cracked:
+            source["crack_pressure"] = shares["crack_pressure"] * weight * (-dot(n, stress * n) - initial_normal)
+        return Response(
+            stress=stress,
+            flow=flow.strain,
+            shear=flow.shear,
+            opening=flow.opening,
+            drive=drive,
+            driven=at.driven + drive,
+            yielding=(flow.shear + flow.opening) * material.shear_modulus / (peak + 1e4 * least),
+            strength=strength,
+            pressure=max_value(pressure, -peak_tension),
+            dilation=dilation,
+            tension=tension,
+            source=source,
+            weight=weight,
+            g=g,
+            m=material.shear_modulus * at.fracture_energy / (self.length * ((peak - residual) ** 2 + least**2)),
+            slip=at.slip + flow.shear,
+            contact_state=at.state,
+            stored_energy=weight * inner(at.initial_stress + stress, strain - plastic_strain) / 2,
+        )
+
+    def work(self, response: Response, test: Named) -> Expr:
+        sources = sum(source * getattr(test, name) for name, source in response.source.items())
+        return response.weight * inner(response.stress, self._strain(test)) - sources
+
+    def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
+        def helmholtz(field: Expr, reach: Expr) -> Expr:
+            return (field**2 + reach**2 * dot(grad(field), grad(field))) / 2
+
+        density = cell.fracture_energy / self.length * helmholtz(z.damage, self.length)
+        for name, share in self._shares(cell).items():
+            field = getattr(z, name)
+            across = dot(grad(field), Jacobian(self.setting.exact.ufl_domain()))
+            density += share * (helmholtz(field, SMOOTHING * self.length) + dot(across, across) / 2)
+        return density * self.setting.exact
+
+    def hourglass(self, z: Named, cell: Named) -> Expr:
+        fading = (1 - cell.softens * cell_avg(z.damage)) ** 2 / (1 + cell.ductility / FADING)
+        share = conditional(cell.fracture_energy > 0, HOURGLASS * fading + LEAST_HOURGLASS, ELASTIC_HOURGLASS)
+        return share * Material.at(cell).shear_modulus * grad(z.displacement)
+
+    def damage_cost(self, at: Named) -> Expr:
+        return at.fracture_energy / self.length
+
+    def update(self, at: Named, seen: Named) -> Mapping[str, Expr]:
+        resting = conditional(at.ductility > 0, STICK, INTACT)
+        return dict(
+            plastic_strain=at.plastic_strain + seen.flow,
+            slip=at.slip + seen.shear,
+            driven=at.driven + seen.drive,
+            ductility=at.ductility + seen.yielding,
+            state=conditional(
+                seen.opening > 1e-3 * seen.shear + 1e-14, OPEN, conditional(seen.shear > 0, SLIP, resting)
+            ),
+        )
+
+    def dissipation(self, seen: Any, before: Array) -> Dissipation:
+        kept = np.column_stack([seen[name] for name in ("strength", "pressure", "tension", "damage")])
+        strength, pressure, tension, _ = np.where(before[:, :1] > 0, (before + kept) / 2, kept).T
+        work = (strength - seen["dilation"] * pressure) * seen["shear"] + tension * seen["opening"]
+        # This part becomes G_II times the area of a band, and is slight where the soil only yields.
+        fracture = (seen["driven"] - seen["drive"] / 2) * (seen["damage"] - before[:, -1])
+        return Dissipation(kept, seen["weight"] * (work - fracture), seen["weight"] * fracture)
+
+    def damping(self, response: Response, last: Named, at: Named, trial: Named, test: Named) -> Expr:
+        """A point that has hardly begun to flow may well unload, so it keeps some of its elastic stiffness."""
+        material = Material.at(at)
+        doubt = (self.setting.doubt / material.shear_modulus) ** 2
+        share = conditional(response.yielding > 0, doubt / (doubt + inner(response.flow, response.flow) + 1e-100), 0)
+        return response.weight * share * inner(material.elastic_stress(self._strain(trial)), self._strain(test))
+
+
+LAW = Plastic

@@ -1,0 +1,113 @@
+"""The nodal fields' own equations, whose matrices do not change in a step. That of d has bounds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import petsctools
+from firedrake.petsc import PETSc
+from numpy.typing import NDArray
+
+from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.system import System
+from frictionfield.solver import presets
+
+ROUNDS, REDUCTION = 12, 1e-2
+"""Of the bounded solve. Its right side is only a linearisation, so the next Newton iteration may finish it."""
+
+
+class Helmholtz:
+    """One field's matrix, factored on the nodes that are `free`."""
+
+    def __init__(self, system: System, name: str, free: NDArray[np.bool_]) -> None:
+        self._domain, self.column = system.domain, system.equations.columns[name]
+        self._assemble = system.field_matrix(name)
+        self._matrix = self._assemble()
+        self._factored, (self._x, self._b) = self._matrix.copy(), self._matrix.createVecs()
+        self._factored.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+        self._pc = PETSc.PC().create(system.domain.comm)
+        self._pc.setType("cholesky")
+        self._pc.setFactorSolverType("cholmod" if presets.has_cholmod(system.domain) else "mumps")
+        self._factor(free)
+
+    def _factor(self, free: NDArray[np.bool_]) -> None:
+        self.free, first = free, self._matrix.getOwnershipRange()[0]
+        self._matrix.copy(self._factored, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        self._factored.zeroRowsColumns((first + np.flatnonzero(~free)).astype(PETSc.IntType))
+        self._pc.setOperators(self._factored)
+
+    def refresh(self) -> None:
+        """Take the present history and parameters."""
+        self._assemble()
+        self._factor(self.free)
+
+    def multiply(self, x: Array) -> Array:
+        self._x.array[:] = x
+        self._matrix.mult(self._x, self._b)
+        return np.array(self._b.array_r)
+
+    def solve(self, forces: Array) -> Array:
+        self._b.array[:] = forces * self.free
+        self._pc.apply(self._b, self._x)
+        return np.array(self._x.array_r)
+
+
+class Bounded(Helmholtz):
+    """That of d, as a variational inequality for PETSc's reduced-space method. `free` follows its inactive set."""
+
+    def __init__(self, system: System) -> None:
+        self._held = system.unbreakable
+        super().__init__(system, "damage", ~self._held)
+        self._change, self._low, self._high, residual = (self._x.duplicate() for _ in range(4))
+        self._snes = snes = PETSc.SNES().create(system.domain.comm)
+        options = presets.BOUNDED | {"snes_max_it": ROUNDS, "snes_stol": 0.0, "snes_rtol": REDUCTION}
+        self._options = petsctools.OptionsManager(options, "frictionfield_damage_")
+        snes.setFunction(lambda _, x, f: f.setArray(self._unbalanced(x.array_r)), residual)
+        snes.setJacobian(lambda *_: None, self._matrix)
+        self._options.set_from_options(snes)
+        snes.ksp.pc.setType("python")
+        snes.ksp.pc.setPythonContext(self)
+
+    def _unbalanced(self, change: Array) -> Array:
+        return np.asarray((self.multiply(change) - self._forces) * ~self._held)
+
+    def apply(self, _pc: PETSc.PC, b: PETSc.Vec, y: PETSc.Vec) -> None:
+        """As SNES's preconditioner. The factors are kept for as long as the inactive set stays."""
+        inactive, forces = np.zeros_like(self.free), np.zeros(len(self.free))
+        inactive[self._snes.getVIInactiveSet().indices - self._x.getOwnershipRange()[0]] = True
+        if self._domain.any(self.free != inactive & ~self._held):
+            self._factor(inactive & ~self._held)
+        forces[inactive] = b.array_r
+        y.setArray(self.solve(forces)[inactive])
+
+    def within(self, forces: Array, low: Array, high: Array, negligible: float) -> Array:
+        """The change in d, between `low` and `high`, that balances `forces` but for a `negligible` sum."""
+        self._forces = forces
+        for vector, values in (
+            (self._change, np.clip(self.solve(forces), low, high)),
+            (self._low, low),
+            (self._high, high),
+        ):
+            vector.setArray(values)
+        self._snes.setVariableBounds(self._low, self._high)
+        self._snes.setTolerances(atol=negligible / np.sqrt(self._x.size))
+        with self._options.inserted_options():
+            self._snes.solve(None, self._change)
+        return np.array(self._change.array_r)
+
+
+class Fields:
+    """All of a law's nodal fields. Arrays are shaped like z."""
+
+    def __init__(self, system: System) -> None:
+        self.damage, everywhere = Bounded(system), np.ones_like(system.unbreakable)
+        self._others = [Helmholtz(system, name, everywhere) for name in system.law.nodal if name != "damage"]
+
+    def __iter__(self) -> Iterator[Helmholtz]:
+        return iter([*self._others, self.damage])
+
+    def solve(self, forces: Array) -> Array:
+        """With d held where the last bounded solve found it on a bound."""
+        change = np.zeros_like(forces)
+        for field in self:
+            change[:, field.column] = field.solve(forces[:, field.column])
+        return change

@@ -1,0 +1,162 @@
+"""One load step of a law whose displacement minimises a convex energy while its nodal fields are held.
+
+Each iteration factors only the displacement's block of the Jacobian, which is definite. `feedback` couples the fields
+to it, and a line search stops where the energy at the new fields is least.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.system import System
+from frictionfield.solver import feedback
+from frictionfield.solver.helmholtz import Fields
+from frictionfield.solver.iterate import LOG, Iterate, StepFailed
+from frictionfield.solver.linear import LinearSolver
+from frictionfield.solver.step import StepSolver
+
+UPHILL, DOWNHILL = 0.5, 0.3
+"""Shares of the first slope that may be left. A search that stops short of a kink would meet it again."""
+SEARCHES = 30
+"""The residuals that a line search may spend. Along a mechanism, the first guess can be 10⁸ times too far."""
+SLACK = 1e-3
+"""Of the tolerance: how far a direction may take d below its bound, so that rounding does not change the active set."""
+SHORT = 0.3
+"""After a line search that takes less than this share, points near their strength are stiffened, and then more."""
+
+
+@dataclass(frozen=True)
+class Move:
+    """A change in z, and in the load."""
+
+    z: Array
+    load: float = 0.0
+
+    def plus(self, factor: float, other: "Move") -> "Move":
+        return Move(self.z + factor * other.z, self.load + factor * other.load)
+
+
+class ConvexIterate(Iterate):
+    def _field_error(self, unbalanced: Array) -> float:
+        """The mean error in d over the damaged zone, or that of a pressure as the force on a band, if it is larger."""
+        system, damage = self.system, self.trial.z[:, self.system.d]
+        self.zone = self._sum(system.cost * damage) / (system.domain.max(damage) + 1e-300) + system.domain.max(
+            system.cost
+        )
+        """The energy that a unit of damage would cost over the damaged zone."""
+        of_damage = self._sum(unbalanced[:, system.d])
+        of_pressures = self._sum(unbalanced[:, system.u.stop : system.d]) / system.case.phase_field.length
+        return max(of_damage / (self.zone + 1e-300), of_pressures / self.reference_force)
+
+
+class Splitting(StepSolver):
+    kind = ConvexIterate
+    # Without dilation, a band that is forming can wander through all the soil that a step brings to its strength.
+    patience, laboured = 1 / 10, 8
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._block, self._sum = LinearSolver(system, definite=True), system.domain.sum
+        self._is_u = np.zeros(system.volume_gradient.shape, dtype=bool)
+        self._is_u[:, system.u] = True
+
+    @cached_property
+    def _fields(self) -> Fields:
+        return Fields(self.system)
+
+    def _converge(self, iterate: Iterate) -> None:
+        assert isinstance(iterate, ConvexIterate)
+        system, caution = self.system, 0.0
+        if not iterate.converged:
+            for field in self._fields:
+                field.refresh()
+        self._iterate, self._free = iterate, self._is_u & ~system.held
+        while not iterate.converged:
+            iterate.count_iteration()
+            self._factor(caution * iterate.force_error * system.typical_strength)
+            share = self._search(self._direction())
+            LOG.debug("    share %.2g, caution %.2g", share, caution)
+            caution = caution / 4 if share == 1 else max(4 * caution, 1.0) if share < SHORT else caution
+        if system.domain.max(np.abs(iterate.trial.z - system.start.z)[:, system.u]) > system.size:
+            raise StepFailed("part of the body has come loose, and would move further than the body's size")
+
+    def _factor(self, doubt: float) -> None:
+        system = self.system
+        self._block.prepare(system.jacobian(doubt=doubt), self._free)
+        self.linear.factorisations += 1
+        if system.control_gradient() is not None:
+            self._unit = Move(self._block.solve(*system.unit_load()), 1.0)
+
+    def _balance(self, forces: Array, prescribed: Array | None = None, gap: float = 0.0) -> Move:
+        """The displacement that takes up these forces, while the loaded boundary moves by `gap`."""
+        system, move = self.system, Move(self._block.solve(forces, prescribed))
+        if not system.loads.pushes(system.control.phase):
+            return move
+        pattern = system.loads.pattern
+        return move.plus((gap - self._sum(pattern * move.z)) / self._sum(pattern * self._unit.z), self._unit)
+
+    def _direction(self) -> Move:
+        iterate, system, fields, multiply = self._iterate, self.system, self._fields, self._block.multiply
+        residual, z, d, gradient = iterate.trial.residual, iterate.trial.z, system.d, system.volume_gradient
+        by_damage = system.control.quantity == "damage"
+        move = self._balance(-residual, -residual * self._is_u, 0.0 if by_damage else iterate.gap)
+        if not iterate.is_placed:
+            return move
+
+        # One pass over the fields, for the displacement that the direction so far leads to.
+        forces = -(residual + multiply(move.z))
+        low, high = iterate.lower[:, d] - z[:, d] - SLACK * iterate.tolerance, 1 - z[:, d]
+        bounded = fields.damage.within(forces[:, d], low, high, 0.1 * iterate.tolerance * iterate.zone)
+        first = fields.solve(forces)
+        first[:, d] = bounded
+        if by_damage:
+            along = fields.solve(-multiply(self._unit.z))
+            rate = self._sum(gradient * along) + 1e-300
+            further = (iterate.gap - self._sum(gradient * first)) / rate
+            first, move = first + further * along, move.plus(further, self._unit)
+
+        responses: list[Move] = []
+
+        def fed_back(change: Array) -> Array:
+            response = self._balance(-multiply(change)).plus(1, Move(change))
+            image = change - fields.solve(multiply(response.z))
+            image[:, d] *= fields.damage.free
+            if by_damage:
+                back = -self._sum(gradient * image) / rate
+                image, response = image + back * along, response.plus(back, self._unit)
+            responses.append(response)
+            return image
+
+        # A change in d counts as the change in strength that it makes.
+        scale = gradient[:, [d]] * np.where(np.arange(z.shape[1]) == d, system.typical_strength**2, 1.0)
+        weights = feedback.weights(first, fed_back, lambda a, b: self._sum(scale * a * b))
+        for weight, response in zip(weights, responses, strict=True):
+            move = move.plus(weight, response)
+        return move
+
+    def _search(self, move: Move) -> float:
+        """Go to about where the energy is least along the displacement, and return the share of the way that is.
+
+        The fields move in step with it, which by itself would change the slope; that part is known, and taken out.
+        """
+        iterate, start, placed = self._iterate, self._iterate.trial, self._iterate.is_placed
+        shift, free = move.z * self._is_u, move.z * self._free
+        first, curvature = self._sum(start.residual * free), self._sum(shift * self._block.multiply(shift)) + 1e-300
+
+        def slope_at(share: float) -> float:
+            """From -1 at the start, to 0 at the end if the linearisation held."""
+            iterate.move_to(start.z + share * move.z, start.load + share * move.load)
+            return (self._sum(iterate.trial.residual * free) - (1 - share) * (first + curvature)) / curvature
+
+        share, slope = 1.0, slope_at(1.0)
+        below, above = (0.0, -1.0), (share, slope)
+        for _ in range(SEARCHES if placed and slope > UPHILL else 0):
+            root = below[1] / (below[1] - above[1])
+            share = below[0] + (above[0] - below[0]) * float(np.clip(root, 0.25 if below[0] else 0.1, 0.75))
+            slope = slope_at(share)
+            if -DOWNHILL * (1 - share) <= slope <= UPHILL:
+                break
+            below, above = ((share, slope), above) if slope < 0 else (below, (share, slope))
+        return share
