@@ -113,7 +113,8 @@ class Splitting(StepSolver):
         first[:, d] = bounded
         if by_damage:
             along = fields.solve(-multiply(self._unit.z))
-            rate = self._sum(gradient * along) + 1e-300
+            if not (rate := self._sum(gradient * along)):
+                raise StepFailed("nothing yields, so no load gives the damage")
             further = (iterate.gap - self._sum(gradient * first)) / rate
             first, move = first + further * along, move.plus(further, self._unit)
 
