@@ -17,7 +17,7 @@ from frictionfield.discrete.parameters import case_values, is_scalar
 from frictionfield.errors import ConvergenceError, InputError
 from frictionfield.inverse.taping import private_tape
 from frictionfield.inverse.unknowns import typical_size
-from frictionfield.path.peak import ACCURACY
+from frictionfield.path.peak import accuracy
 from frictionfield.problem.case_file import load_case
 from frictionfield.simulation import Simulation, engine_of
 
@@ -190,6 +190,6 @@ def _difference(simulation: Simulation, key: str, result: Sensitivity) -> Differ
     if not peaks:
         return Difference(None, step, "failed", False)
     slope = (peaks.get(1, result.peak_force) - peaks.get(-1, result.peak_force)) / (len(peaks) * step)
-    doubt = 2 * ACCURACY * abs(result.peak_force) / (len(peaks) * step)
+    doubt = 2 * accuracy(engine_of(simulation).system) * abs(result.peak_force) / (len(peaks) * step)
     scheme = "central" if len(peaks) == 2 else "forward" if 1 in peaks else "backward"
     return Difference(slope, step, scheme, bool(abs(slope - result.gradient[key]) <= AGREEMENT * abs(slope) + doubt))

@@ -11,6 +11,8 @@ from frictionfield.path.equilibrium import EquilibriumPath
 
 MISFIT, ACROSS = 15.0, 55.0
 """Degrees between a band and its frozen planes: enough to warn of, and enough to say that it lies across them."""
+SPREAD = 0.25
+"""The sharpness below which damage is no band."""
 
 
 def find_bands(system: System) -> list[dict[str, Any]]:
@@ -67,7 +69,8 @@ def energy_error(row: dict[str, float], path: EquilibriumPath) -> float:
 
 def _band_warning(system: System, band: dict[str, Any]) -> str | None:
     case, misfit = system.case, band["misfit_deg"] or 0.0
-    if band["sharpness"] < 0.25:
+    # A plastic body may rightly yield or be crushed over a wide zone.
+    if band["sharpness"] < SPREAD and not system.law.convex:
         return (
             "damage is spread out and has not formed a band, so the softening is too slow. Add a weak zone or a crack, "
             "refine the mesh, or reduce phase_field.length"
@@ -85,6 +88,15 @@ def _band_warning(system: System, band: dict[str, Any]) -> str | None:
     return None
 
 
+def length_warning(system: System, bound: float) -> str:
+    if system.law.refuses:
+        return f"pressure has risen so far that phase_field.length is past its bound; use at most {bound:.3g} m"
+    return (
+        "phase_field.length is not well below the process zone, so the result depends on it; "
+        f"use at most {bound:.3g} m, or halve it and compare"
+    )
+
+
 def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, Any]]) -> list[str]:
     case, row = system.case, path.row(system.loads.main)
     found = [warning for band in bands if (warning := _band_warning(system, band))]
@@ -93,12 +105,15 @@ def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, A
             "triangles and tetrahedra lock when a band crosses them, because their strain is constant: the force after "
             "the peak and the fracture energy come out too high. Leave out mesh.split = false"
         )
+    if system.law.convex and system.case.mesh.integration == "full":
+        found.append('plastic flow locks under mesh.integration = "full", so the forces come out too high')
     if path.state.least_m < system.law.least_m:
         bound = case.phase_field.length * path.state.least_m / system.law.least_m
-        found.append(f"pressure has risen so far that phase_field.length is past its bound; use at most {bound:.3g} m")
+        found.append(length_warning(system, bound))
     if abs(error := energy_error(row, path)) > 0.01:
         found.append(f"the energy balance is out by {error:.1%} of the work; reduce loading.step or refine the mesh")
-    if path.returned_friction > max(0.01 * abs(path.state.frictional_work), 1e-4 * abs(row["external_work_J"])):
+    noticeable = max(0.01 * abs(path.state.frictional_work), 1e-4 * abs(row["external_work_J"]))
+    if system.law.planes and path.returned_friction > noticeable:
         found.append(
             f"a band slid back while the loading went on, and returned {path.returned_friction:.3g} J of frictional "
             "work. Slip becomes permanent only where the loading reverses"

@@ -142,7 +142,7 @@ class _Search:
         return Guess(left.end.z + share * (right.end.z - left.end.z), load + share * (right.end.load - load))
 
     def _probe(self, start: State, left: _Side, right: _Side, share: float) -> State:
-        """The step from `start` to a state between two others. Once prescribing damage fails, it prescribes the load."""
+        """The step from `start` to a state between two others. If prescribing damage fails, the load is."""
         place = left.place + quantised(share * (right.place - left.place))
         control = replace(right.end.control, quantity=self._measure, target=self._heading * place)
         guess = self._guess(left, right, place)

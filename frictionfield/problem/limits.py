@@ -114,7 +114,7 @@ def check_size(case: Case, cells: float | None = None) -> None:
         except (OverflowError, ZeroDivisionError):
             cells = math.inf
     if cells > case.mesh.max_cells:
-        count = f"{cells:,}" if cells < 1e15 else "more than 1e15"
+        count = "about " * bool(case.geometry.points) + f"{cells:,}" if cells < 1e15 else "more than 1e15"
         remedy = "coarsen mesh.file" if case.mesh.file else "lower mesh.cells_per_length or raise phase_field.length"
         raise InputError(
             f"mesh.max_cells: the mesh has {count} cells and the limit is {case.mesh.max_cells:,}; "

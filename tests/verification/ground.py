@@ -21,12 +21,12 @@ SHAPES = {
 
 
 def _material(rng, log_uniform):
-    """A quarter are sands, and some of the rest are undrained."""
+    """A quarter are sands, and some of the rest are undrained. Those keep some cohesion, or they would end as liquids."""
     cohesion = 0.0 if rng.random() < 0.25 else log_uniform(1e3, 3e7)
     angle = 0.0 if cohesion and rng.random() < 0.15 else rng.uniform(10, 45)
     return {
         "cohesion": cohesion,
-        "residual_cohesion": cohesion * rng.choice([0, rng.uniform(0, 1)]),
+        "residual_cohesion": cohesion * rng.choice([0, rng.uniform(0.1, 1)], p=[0.5, 0.5] if angle else [0, 1]),
         "friction_angle": angle,
         "residual_friction_angle": angle * rng.choice([1, rng.uniform(0.5, 1)], p=[0.2, 0.8]),
         "dilation_angle": angle * rng.choice([0, rng.uniform(0, 1), 1], p=[0.4, 0.4, 0.2]),
@@ -47,7 +47,7 @@ def random_problem(seed):
     confined = {"loading.pressure": pressure, "loading.confined_axes": ["x", "y"]}
     changes = changes | {
         "footing": {"loads": [{"boundary": "ground", "pressure": 1e4}]},
-        "shear box": {"loads.0.pressure": pressure},
+        "shear box": {"loads.0.pressure": pressure, "loads.1": {"boundary": "gap", "pressure": pressure}},
         "tunnel": confined | {"loading.confined_boundaries": ["hole"]},
         "biaxial": confined,
     }.get(shape, {})
