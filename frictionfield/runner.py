@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from frictionfield._version import __version__
+from frictionfield.case.loading import NOTHING_TO_PUSH
 from frictionfield.case.schema import Case
 from frictionfield.errors import ConvergenceError, InputError, Interrupted
 from frictionfield.output import folder as files
@@ -51,6 +52,8 @@ def run(
         raise InputError("give only one of --resume or --overwrite")
     case = load_case(case) if isinstance(case, (str, Path)) else case
     simulation, case = (None, case) if isinstance(case, Case) else (case, case.case)
+    if case.loading.control == "strength":
+        raise InputError(NOTHING_TO_PUSH)
     files.check_folder(folder, case, replace=resume or overwrite)
     checkpoint = _resumable(folder, case, custom=simulation is not None) if resume else None
 

@@ -86,6 +86,13 @@ class Linearised:
         self._updated = Derivative(equations.updated, points.function_space(), [response], [points])
         self._volumes = system.parameters.volumes[:, None]
 
+    @cached_property
+    def _weakening(self) -> Vector:
+        """The response's derivative in the factor on the strength. Only `adjoint` is used while that is the load."""
+        equations = self.system.equations
+        observed = equations.observed(fd.TestFunction(equations.response.space), everything=False)
+        return Vector(fd.diff(observed, equations.reduction))
+
     def zero(self) -> Variation:
         equations = self.system.equations
         return Variation(np.zeros_like(equations.z.dat.data_ro), np.zeros_like(equations.points.function.dat.data_ro))
@@ -137,12 +144,14 @@ class Linearised:
         if loads.pushes(phase):
             load, origin, forcing = weight.load + weight.force, -weight.displacement, np.zeros_like(z)
             z = z + weight.displacement * loads.pattern
+            if loads.weakened:
+                load += system.compliance * weight.displacement + total(response / self._volumes * self._weakening())
         else:
             load, origin, forcing = weight.load + weight.displacement, 0.0, weight.force * loads.reaction
             z = z + self._linear.multiply(forcing, transpose=True)
         if (gradient := system.control_gradient()) is not None:
             unit = self._linear.solve(*system.unit_load())
-            multiplier = (load + total(z * unit)) / total(gradient * unit)
+            multiplier = (load + total(z * unit)) / system.control_rate(unit)
             z = z - multiplier * gradient
             origin += (end.control.quantity == "displacement") * multiplier
 
@@ -154,7 +163,7 @@ class Linearised:
             prescribed + origin * loads.pattern,
             table + self._residual.transposed(forcing)[0],
             pressure=weight.pressure - total(forcing * loads.confinement),
-            load=-total(prescribed * loads.pattern) * (same_phase and loads.displaces(phase)),
+            load=(system.compliance * origin - total(prescribed * loads.pattern) * loads.displaces(phase)) * same_phase,
             displacement=-origin * same_phase,
             target=load + total(prescribed * loads.pattern) if gradient is None else multiplier,
         )

@@ -21,13 +21,14 @@ from frictionfield.case.values import (
 )
 
 MAX_STEPS = 1_000_000
+NOTHING_TO_PUSH = "loading: is missing, so there is nothing to push. For a factor of safety, use `frictionfield safety`"
 
 
 class Loading(Table):
     boundary: Name | None = None
     point: Point | None = None
     direction: Direction
-    control: Literal["displacement", "force"] = "displacement"
+    control: Literal["displacement", "force", "strength"] = "displacement"
     path: Lengths
     step: Size
     snaps: Literal["jump", "trace"] = "jump"
@@ -38,7 +39,8 @@ class Loading(Table):
 
     @model_validator(mode="after")
     def _can_be_followed(self) -> Self:
-        self._one_of("boundary", "point")
+        if self.control != "strength":
+            self._one_of("boundary", "point")
         if not self.path:
             raise ValueError("path needs at least one displacement")
         steps = sum(abs(end - start) for start, end in pairwise((0.0, *self.path))) / self.step

@@ -90,6 +90,25 @@ class Case(Table):
             raise ValueError(f"version: this case is version {version}, newer than {VERSION}; upgrade frictionfield")
         return data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _needs_no_push(cls, data: Any) -> Any:
+        """A case for a factor of safety pushes nothing, so the keys of a push only carry its dimension."""
+
+        def table(name: str) -> Mapping[str, Any]:
+            return data[name] if isinstance(data.get(name), Mapping) else {}
+
+        if not isinstance(data, Mapping):
+            return data
+        implied = "loading" not in data and str(table("phase_field").get("law")).lower() == "plastic"
+        if not (implied or table("loading").get("control") == "strength"):
+            return data
+        gravity, geometry = data.get("gravity"), table("geometry")
+        solid = geometry.get("thickness") or geometry.get("kind") == "cylinder"
+        dimension = 3 if solid or isinstance(gravity, (list, tuple)) and len(gravity) == 3 else 2
+        idle = {"control": "strength", "direction": [0, -1, 0][:dimension], "path": [0], "step": 1}
+        return {**data, "loading": idle | dict(table("loading"))}
+
     @model_validator(mode="after")
     def _has_one_mesh(self) -> Self:
         kind, mesh = self.geometry.kind, self.mesh
@@ -153,6 +172,8 @@ class Case(Table):
     @model_validator(mode="after")
     def _has_real_materials(self) -> Self:
         materials, law = [self.material], self.phase_field.law
+        if self.loading.control == "strength" and law != "plastic":
+            raise ValueError('loading.control: "strength" applies only with phase_field.law = "plastic"')
         if faults := self.material.faults_under(law):
             raise ValueError("\n".join(f"material{fault}" for fault in faults))
         for i, region in enumerate(self.regions):

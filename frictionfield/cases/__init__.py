@@ -2,7 +2,18 @@
 
 from pathlib import Path
 
-BUILT_IN = ("simple-shear", "long-shear", "biaxial", "slope", "wall", "footing", "anchor", "shear-box", "tunnel")
+BUILT_IN = (
+    "simple-shear",
+    "long-shear",
+    "biaxial",
+    "slope",
+    "wall",
+    "footing",
+    "anchor",
+    "shear-box",
+    "tunnel",
+    "embankment",
+)
 
 
 def built_in_path(name: str) -> Path:

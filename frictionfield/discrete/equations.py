@@ -28,11 +28,22 @@ class Equations:
         self.domain = domain
         mesh, dimension = domain.mesh, domain.dimension
         self.turning, self.breaking, self.doubt = (fd.Constant(0.0) for _ in range(3))
+        self.factor = fd.Constant(1.0)
+        self.reduction = fd.variable(self.factor) if case.loading.control == "strength" else 1
         gradient, weight = fd.grad, 1
         if domain.hourglass and dimension == 3:
             gradient, weight = _mean_gradient, fd.CellVolume(mesh) / abs(fd.JacobianDeterminant(mesh))
         setting = Setting(
-            fd.Constant, domain.points, domain.exact, gradient, weight, self.turning, self.breaking, self.doubt, given
+            fd.Constant,
+            domain.points,
+            domain.exact,
+            gradient,
+            weight,
+            self.turning,
+            self.breaking,
+            self.doubt,
+            self.reduction,
+            given,
         )
         self.law = law = law_of(case, setting)
         self.columns: dict[str, Any] = {"displacement": slice(0, dimension)}

@@ -24,7 +24,10 @@ class Loads:
         zero = np.zeros_like(equations.z.dat.data_ro)
         self.main = 1 + max([load.stage for load in case.loads] + [int(any(case.gravity or ()))])
         """The phase of the main loading."""
-        self.force_controlled = loading.control == "force"
+        self.force_controlled = loading.control != "displacement"
+        """Whether the load is an unknown, found so that the body moves as far along `pattern` as a step asks."""
+        self.weakened = loading.control == "strength"
+        """Whether that load is a rise in the factor that divides the strength."""
         self.pressure = loading.pressure
         self.confinement = sum((self._traction(name, 1.0, None) for name in set(loading.confined_boundaries)), zero)
         """The forces of a unit confining pressure."""
@@ -42,12 +45,14 @@ class Loads:
 
         u, direction = equations.columns["displacement"], np.zeros(zero.shape[1])
         direction[u] = np.array(loading.direction) / np.linalg.norm(loading.direction)
-        self.pattern: Array = np.outer(
-            1.0 * domain.owns(selected_points(domain.grid, loading.boundary, loading.point)), direction
-        )
+        self.pattern: Array = zero
+        if not self.weakened:
+            self.pattern = (
+                np.outer(domain.owns(selected_points(domain.grid, loading.boundary, loading.point)), direction) + zero
+            )
         """The displacements, or under force control the forces, of a unit load."""
         self._driven = self.pattern != 0
-        if self.force_controlled:
+        if loading.control == "force":
             if loading.boundary:
                 self.pattern = self._traction(loading.boundary, 0.0, tuple(direction[u]))
             self.pattern = self.pattern / domain.sum(self.pattern @ direction)

@@ -69,8 +69,11 @@ class ParameterMap:
         columns |= dict.fromkeys(MODULI, columns["modulus"])
         self._offset[:, columns["is_youngs"]] = modulus == "youngs_modulus"
         self.breakable = np.ones(len(self.volumes), dtype=bool)
-        for region in case.regions:
+        self.owner = np.full(len(self.volumes), -1)
+        """The number of each point's region, or -1."""
+        for number, region in enumerate(case.regions):
             inside = np.isin(self.cell_ids, region_cells(domain.grid, region))
+            self.owner[inside] = number
             self.breakable[inside] = not region.elastic
             given = next((key for key in MODULI if key in region.material), modulus)
             self._offset[inside, columns["is_youngs"]] = given == "youngs_modulus"
@@ -86,6 +89,13 @@ class ParameterMap:
         self._offset[:, self._stress] = [getattr(case.initial_stress, pair) for pair in pairs]
         self._confined = np.array([-1.0 * (pair in [2 * a for a in case.loading.confined_axes]) for pair in pairs])
 
+        self.regional = {
+            f"regions.{number}.{key}": (number, key)
+            for number, region in enumerate(case.regions)
+            for key in case.material_in(region).keys_under(case.phase_field.law)
+            if not region.elastic or key in (*MODULI, "poisson_ratio", "density")
+        }
+        """Optional parameters, each added to one key in one region."""
         for name, values in initial.items():
             self._offset[:, points.columns[name]] = np.reshape(values, (len(values), -1))[self.cell_ids]
         self._offset[:, columns["fracture_energy"]] *= self.breakable
@@ -116,6 +126,9 @@ class ParameterMap:
             return [(column, factor, value) for (column, _), factor in zip(stresses, self._confined, strict=True)]
         if key == "initial_stress":
             return [(column, 1.0, value[pair]) for column, pair in stresses]
+        if key in self.regional:
+            number, name = self.regional[key]
+            return [(self._columns[name], 1.0 * (self.owner == number), value)]
         return [(self._columns[key], self._scale[key], value)]
 
     def linear(self, values: Mapping[str, Any]) -> Array:
@@ -144,7 +157,7 @@ class ParameterMap:
             if key not in values:
                 raise InputError(f"parameters: {key} is missing")
         for key, value in values.items():
-            if key not in known:
+            if key not in known and key not in self.regional:
                 raise InputError(f"parameters: {key}: {unknown_key(key, known)}")
             shape = (dimension, dimension) if key == "initial_stress" else ()
             if not isinstance(value, (Real, Expr)) or getattr(value, "ufl_shape", ()) != shape:

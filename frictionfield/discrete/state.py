@@ -31,6 +31,8 @@ class State:
     history: Array
     sliding: Array
     """What the law keeps to integrate its dissipation."""
+    motion: Array | None = None
+    """While the strength is being reduced: the pattern along which the next step moves, which is how this one did."""
     load: float = 0.0
     """The prescribed displacement, or under force control the force."""
     displacement: float = 0.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -33,6 +34,8 @@ class Setup:
     table: Array
     pressure: float
     tolerance: float
+    reduction: float = 1.0
+    """What the strength is divided by during the stages."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,7 @@ class System:
         if setup is self._setup:
             return
         self._setup, self.loads.pressure, self.tolerance = setup, setup.pressure, setup.tolerance
+        self.reduction = setup.reduction
         at, volumes = self.equations.points, self.parameters.volumes
         at.function.dat.data_wo[:] = setup.table
         self.cost = self._cost()[:, self.d]
@@ -116,6 +120,8 @@ class System:
             self.domain.sum(strength / at["modulus"] * volumes) / self.domain.sum(volumes) * self.size
         )
         """A displacement typical of the elastic range."""
+        self.compliance = self.loads.weakened * self.displacement_scale / setup.reduction
+        """The displacement that a unit of the load counts as. Without it an elastic body would have no path."""
 
     def check_length(self) -> None:
         """Refuse an L past its bound at any point of the latest trial."""
@@ -158,6 +164,8 @@ class System:
 
     def begin(self, start: State, control: Control) -> None:
         self.start, self.control = start, control
+        if self.loads.weakened:
+            self.loads.pattern = np.zeros_like(start.z) if start.motion is None else start.motion
         self.held: NDArray[np.bool_] = self.loads.held(control.phase).copy()
         self.held[:, self.d] = self.unbreakable
         self.equations.points.function.dat.data[:, self.remembered] = start.history
@@ -167,13 +175,18 @@ class System:
         start, phase, loads, total = self.start, self.control.phase, self.loads, self.domain.sum
         self.equations.z.dat.data_wo[:] = z
         self.equations.gravity_factor.assign(loads.gravity_factor(phase, load))
+        if loads.weakened:
+            self.equations.factor.assign(self.reduction + load * loads.pushes(phase))
         residual = self._residual() - loads.dead(phase, load)
 
         last_load, last_displacement = start.origin(phase)
         displacement, force, moved = load, total(residual * loads.reaction), z - start.z
         if loads.pushes(phase):
             displacement, force = last_displacement + total(moved * loads.pattern), load
-            residual -= load * loads.pattern
+            if loads.weakened:
+                displacement, force = displacement + self.compliance * (load - last_load), self.reduction + load
+            else:
+                residual -= load * loads.pattern
         elif loads.displaces(phase):
             moved -= (load - last_load) * loads.pattern
         np.copyto(residual, moved, where=self.held)
@@ -185,9 +198,29 @@ class System:
             return self.volume_gradient
         return self.loads.pattern if self.loads.pushes(self.control.phase) else None
 
+    def control_rate(self, unit: Array) -> float:
+        """The change in the controlled quantity, if z changes by `unit` for a unit of the load."""
+        if (gradient := self.control_gradient()) is None:
+            return 1.0
+        return self.domain.sum(gradient * unit) + self.compliance * (self.control.quantity == "displacement")
+
+    @cached_property
+    def _weakening(self) -> Vector:
+        equations = self.equations
+        return Vector(fd.diff(equations.residual(fd.TestFunction(equations.z.function_space())), equations.reduction))
+
+    def _motion(self, change: Array) -> Array:
+        """The pattern that measures a change like this one by its largest displacement."""
+        motion = np.zeros_like(change)
+        motion[:, self.u] = change[:, self.u] * self.volume_gradient[:, [self.d]]
+        largest = self.domain.max(np.linalg.norm(change[:, self.u], axis=1))
+        return motion * largest / (self.domain.sum(motion * change) + 1e-300)
+
     def unit_load(self) -> tuple[Array, Array]:
         """The forces and the prescribed displacements that a unit of the main load adds."""
         pattern = self.loads.pattern
+        if self.loads.weakened:
+            return -self._weakening(), 0 * pattern
         return (pattern, 0 * pattern) if self.loads.force_controlled else (0 * pattern, pattern)
 
     def field_matrix(self, name: str) -> Matrix:
@@ -245,13 +278,14 @@ class System:
         mean_load = (trial.load + last_load) / 2
         work = total(loads.dead(control.phase, mean_load) * (trial.z - start.z))
         work += loads.gravity_factor(control.phase, mean_load) * (potential - start.potential)
-        if control.phase == loads.main:
+        if control.phase == loads.main and not loads.weakened:
             work += (trial.force + start.force) / 2 * (trial.displacement - last_displacement)
         return State(
             control,
             trial.z,
             history,
             spent.kept,
+            self._motion(trial.z - start.z) if loads.weakened and control.phase == loads.main else None,
             load=trial.load,
             displacement=trial.displacement,
             force=trial.force,

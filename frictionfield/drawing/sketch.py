@@ -150,6 +150,8 @@ class _Sketch:
             centroids = self.grid.centroids
             middle = centroids[[np.linalg.norm(centroids - centroids.mean(axis=0), axis=1).argmin()]]
             self.arrows("Gravity", (middle, 0 * middle), case.gravity, "0.15")
+        if loading.control == "strength":
+            return
         held = any((each.boundary, each.point) == (loading.boundary, loading.point) for each in case.supports)
         along = np.sign(next((end for end in loading.path if end), 1)) * np.array(loading.direction)
         sites = self.sites(loading.boundary, loading.point)

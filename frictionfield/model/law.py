@@ -42,6 +42,8 @@ class Setting:
     """1 when the history is updated after a step in which damage grew."""
     doubt: Expr
     """The error in stress that the solver wants `Law.damping` to allow for."""
+    reduction: Expr
+    """What the strength is divided by, in a search for the factor of safety. Otherwise it is 1."""
     given: Mapping[str, Any] = field(default_factory=dict)
     """The functions that the user has passed to `Simulation`, by their argument's name."""
 

@@ -10,14 +10,13 @@ from ufl import (
     Jacobian,
     cell_avg,
     conditional,
-    cos,
     dot,
     grad,
     inner,
     max_value,
     min_value,
     pi,
-    sin,
+    sqrt,
     sym,
     tan,
 )
@@ -95,12 +94,17 @@ class Response:
     stored_energy: Expr
 
 
-def _envelope(cohesion: Expr, degrees: Expr, pressure: Expr) -> Expr:
-    return max_value(cohesion * cos(degrees * (pi / 180)) + pressure * sin(degrees * (pi / 180)), 0)
+def _sine(slope: Expr) -> Expr:
+    return slope / sqrt(1 + slope**2)
 
 
-def _apex(cohesion: Expr, degrees: Expr) -> Expr:
-    return cohesion / max_value(tan(degrees * (pi / 180)), FLATTEST_APEX)
+def _envelope(cohesion: Expr, slope: Expr, pressure: Expr) -> Expr:
+    """The radius of the Mohr circle that touches it."""
+    return max_value(cohesion + pressure * slope, 0) / sqrt(1 + slope**2)
+
+
+def _apex(cohesion: Expr, slope: Expr) -> Expr:
+    return cohesion / max_value(slope, FLATTEST_APEX)
 
 
 def _core_widths(grid: Grid) -> Array:
@@ -165,6 +169,17 @@ class Plastic(Law):
                 cells[key] = np.array([absent if value is None else value for value in values])[which]
         return np.zeros(len(grid.points)), cells
 
+    @staticmethod
+    def unsoftening(at: Mapping[str, Array], residual: bool) -> dict[str, Array]:
+        """The parameters that change if every point stays at its peak strength, or starts at its residual one."""
+        changes, softens = {"softens": 0 * at["softens"]}, at["softens"] > 0
+        if residual:
+            changes["dilation_angle"] = np.where(softens, 0, at["dilation_angle"])
+            changes |= {
+                key: np.where(softens, at[f"residual_{key}"], at[key]) for key in ("cohesion", "friction_angle")
+            }
+        return changes
+
     def _strain(self, z: Named) -> Expr:
         return sym(self.setting.gradient(z.displacement))
 
@@ -184,17 +199,22 @@ class Plastic(Law):
         first = spectrum(at.initial_stress, least / 1e3).descending
         initial_pressure = -(first[0] + first[-1]) / 2
         pressure, g = initial_pressure + z.pressure, 1 - z.damage
-        cohesion = at.softens * at.residual_cohesion + (1 - at.softens) * at.cohesion
-        angle = at.softens * at.residual_friction_angle + (1 - at.softens) * at.friction_angle
-        peak = _envelope(at.cohesion, at.friction_angle, pressure)
-        residual = min_value(_envelope(cohesion, angle, pressure), peak)
-        peak_tension = min_value(at.tensile_strength, _apex(at.cohesion, at.friction_angle))
-        residual_tension = min_value(_apex(cohesion, angle), peak_tension)
-        dilation = sin(at.dilation_angle * (pi / 180)) * (1 - at.softens * z.damage)
+        factor = self.setting.reduction
+        peak_slope, last_slope, dilation_slope = (
+            tan(angle * (pi / 180)) / factor
+            for angle in (at.friction_angle, at.residual_friction_angle, at.dilation_angle)
+        )
+        cohesion = (at.softens * at.residual_cohesion + (1 - at.softens) * at.cohesion) / factor
+        slope = at.softens * last_slope + (1 - at.softens) * peak_slope
+        peak = _envelope(at.cohesion / factor, peak_slope, pressure)
+        residual = min_value(_envelope(cohesion, slope, pressure), peak)
+        peak_tension = min_value(at.tensile_strength / factor, _apex(at.cohesion / factor, peak_slope))
+        residual_tension = min_value(_apex(cohesion, slope), peak_tension)
+        dilation = _sine(dilation_slope) * (1 - at.softens * z.damage)
         if self._cracked:
             n = at.crack_normal
             crack, initial_normal = dot(n, n) > 0.5, -dot(n, at.initial_stress * n)
-            sliding = max_value(cohesion + (initial_normal + z.crack_pressure) * tan(angle * (pi / 180)), 0)
+            sliding = max_value(cohesion + (initial_normal + z.crack_pressure) * slope, 0)
             peak, residual = conditional(crack, sliding, peak), conditional(crack, sliding, residual)
             peak_tension, dilation = conditional(crack, residual_tension, peak_tension), conditional(crack, 0, dilation)
             g = conditional(crack, 0, g)
@@ -208,7 +228,8 @@ class Plastic(Law):
 
         plastic_strain = at.plastic_strain + flow.strain
         stress = at.initial_stress + material.elastic_stress(strain - (1 - SPRING) * plastic_strain)
-        drive = (peak - residual) * flow.shear + (peak_tension - residual_tension) * flow.opening
+        # The factor divides G_II too, so a band softens over the same slip.
+        drive = factor * ((peak - residual) * flow.shear + (peak_tension - residual_tension) * flow.opening)
         # d is level across the cells that slip, which makes a band tougher. Its drive makes up for that.
         widening = 1 + at.core / (2 * self.length)
         weight, shares = self.setting.weight, self._shares(at)
@@ -233,7 +254,9 @@ class Plastic(Law):
             source=source,
             weight=weight,
             g=g,
-            m=material.shear_modulus * at.fracture_energy / (self.length * ((peak - residual) ** 2 + least**2)),
+            m=material.shear_modulus
+            * at.fracture_energy
+            / (factor * self.length * ((peak - residual) ** 2 + least**2)),
             slip=at.slip + flow.shear,
             contact_state=at.state,
             stored_energy=weight * inner(at.initial_stress + stress, strain - plastic_strain) / 2,

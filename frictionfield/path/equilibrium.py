@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from frictionfield.case.loading import NOTHING_TO_PUSH
 from frictionfield.discrete.state import State
 from frictionfield.discrete.system import PAST_STRENGTH, TOO_STRESSED, Setup, System
 from frictionfield.errors import InputError
@@ -67,7 +68,10 @@ class Driver:
 
     def start(self, values: Mapping[str, Any], taped: bool = False) -> Iterator[EquilibriumPath]:
         """The unsolved state, the settled one and each step of the stages. The last is the curve's first row."""
-        setup, unsolved = self.system.configure(values, taped)
+        return self.start_from(*self.system.configure(values, taped))
+
+    def start_from(self, setup: Setup, unsolved: State) -> Iterator[EquilibriumPath]:
+        self.system.use(setup)
         self.system.check_equilibrium(unsolved)
         predictor = Predictor(unsolved)
         yield EquilibriumPath(setup, predictor, Bracket(None, unsolved))
@@ -90,6 +94,8 @@ class Driver:
 
     def advance(self, path: EquilibriumPath, target: float) -> Iterator[EquilibriumPath]:
         """Each converged step on the way to a displacement."""
+        if self.system.loads.weakened:
+            raise InputError(NOTHING_TO_PUSH)
         steps = self.stepper.advance(path.predictor, self.system.loads.main, target)
         while True:
             self.system.use(path.setup)

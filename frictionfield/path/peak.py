@@ -123,9 +123,9 @@ class _Search:
         prescribed = end.control.quantity == self._measure
         end = replace(end, control=replace(end.control, quantity=self._measure, target=self._heading * place))
         linear.prepare(*system.linearise(start, end))
-        unit, gradient, total = linear.solve(*system.unit_load()), system.control_gradient(), system.domain.sum
+        unit, total = linear.solve(*system.unit_load()), system.domain.sum
         force = 1.0 if system.loads.force_controlled else total(system.loads.reaction * linear.multiply(unit))
-        rate = self._heading * (1.0 if gradient is None else total(gradient * unit))
+        rate = self._heading * system.control_rate(unit)
         if not rate:
             return _Side(start, end, place)
         tangent = (unit / rate, 1 / rate) if prescribed else None

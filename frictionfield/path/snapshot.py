@@ -35,7 +35,9 @@ def pack(path: EquilibriumPath) -> Snapshot:
         "course": _plain(path, "setup", "predictor", "bracket"),
         "progress": _plain(predictor, "state", "before"),
         "roles": [state and states.index(state) for state in roles],
-        "states": [_plain(state, *_NODAL, *_POINTWISE) | {"control": asdict(state.control)} for state in states],
+        "states": [
+            _plain(state, "motion", *_NODAL, *_POINTWISE) | {"control": asdict(state.control)} for state in states
+        ],
     }
     nodes, points = (
         {f"{name}{k}": getattr(state, name) for k, state in enumerate(states) for name in names}

@@ -115,7 +115,8 @@ def _check_supports(case: Case, grid: Grid) -> None:
     supported, driven = np.zeros((2, *grid.points.shape), dtype=bool)
     for i, support in enumerate(case.supports):
         supported[_points(grid, f"supports.{i}", support)] |= [axis in support.fix for axis in "xyz"[: grid.dimension]]
-    driven[_points(grid, "loading", case.loading)] = np.array(case.loading.direction) != 0
+    if case.loading.control != "strength":
+        driven[_points(grid, "loading", case.loading)] = np.array(case.loading.direction) != 0
     if case.loading.control == "force":
         phases = [(supported & ~driven, " (under force control the loading holds nothing)")]
     else:

@@ -79,15 +79,21 @@ class Splitting(StepSolver):
             share = self._search(self._direction())
             LOG.debug("    share %.2g, caution %.2g", share, caution)
             caution = caution / 4 if share == 1 else max(4 * caution, 1.0) if share < SHORT else caution
-        if system.domain.max(np.abs(iterate.trial.z - system.start.z)[:, system.u]) > system.size:
-            raise StepFailed("part of the body has come loose, and would move further than the body's size")
+            if system.domain.max(np.abs(iterate.trial.z - system.start.z)[:, system.u]) > system.size:
+                raise StepFailed("part of the body has come loose, and would move further than the body's size")
 
     def _factor(self, doubt: float) -> None:
         system = self.system
         self._block.prepare(system.jacobian(doubt=doubt), self._free)
         self.linear.factorisations += 1
+        self._unit_forces: Array | float = 0.0
         if system.control_gradient() is not None:
-            self._unit = Move(self._block.solve(*system.unit_load()), 1.0)
+            self._unit_forces, prescribed = system.unit_load()
+            self._unit = Move(self._block.solve(self._unit_forces, prescribed), 1.0)
+
+    def _forces(self, move: Move) -> Array:
+        """The change in the residual."""
+        return self._block.multiply(move.z) - move.load * self._unit_forces
 
     def _balance(self, forces: Array, prescribed: Array | None = None, gap: float = 0.0) -> Move:
         """The displacement that takes up these forces, while the loaded boundary moves by `gap`."""
@@ -95,10 +101,12 @@ class Splitting(StepSolver):
         if not system.loads.pushes(system.control.phase):
             return move
         pattern = system.loads.pattern
-        return move.plus((gap - self._sum(pattern * move.z)) / self._sum(pattern * self._unit.z), self._unit)
+        return move.plus(
+            (gap - self._sum(pattern * move.z)) / (self._sum(pattern * self._unit.z) + system.compliance), self._unit
+        )
 
     def _direction(self) -> Move:
-        iterate, system, fields, multiply = self._iterate, self.system, self._fields, self._block.multiply
+        iterate, system, fields = self._iterate, self.system, self._fields
         residual, z, d, gradient = iterate.trial.residual, iterate.trial.z, system.d, system.volume_gradient
         by_damage = system.control.quantity == "damage"
         move = self._balance(-residual, -residual * self._is_u, 0.0 if by_damage else iterate.gap)
@@ -106,13 +114,13 @@ class Splitting(StepSolver):
             return move
 
         # One pass over the fields, for the displacement that the direction so far leads to.
-        forces = -(residual + multiply(move.z))
+        forces = -(residual + self._forces(move))
         low, high = iterate.lower[:, d] - z[:, d] - SLACK * iterate.tolerance, 1 - z[:, d]
         bounded = fields.damage.within(forces[:, d], low, high, 0.1 * iterate.tolerance * iterate.zone)
         first = fields.solve(forces)
         first[:, d] = bounded
         if by_damage:
-            along = fields.solve(-multiply(self._unit.z))
+            along = fields.solve(-self._forces(self._unit))
             if not (rate := self._sum(gradient * along)):
                 raise StepFailed("nothing yields, so no load gives the damage")
             further = (iterate.gap - self._sum(gradient * first)) / rate
@@ -121,8 +129,8 @@ class Splitting(StepSolver):
         responses: list[Move] = []
 
         def fed_back(change: Array) -> Array:
-            response = self._balance(-multiply(change)).plus(1, Move(change))
-            image = change - fields.solve(multiply(response.z))
+            response = self._balance(-self._block.multiply(change)).plus(1, Move(change))
+            image = change - fields.solve(self._forces(response))
             image[:, d] *= fields.damage.free
             if by_damage:
                 back = -self._sum(gradient * image) / rate

@@ -21,7 +21,7 @@ SHAPES = {
 
 
 def _material(rng, log_uniform):
-    """A quarter are sands, and some of the rest are undrained. Those keep some cohesion, or they would end as liquids."""
+    """A quarter are sands, and some of the rest are undrained. Those keep some cohesion, or would end as liquids."""
     cohesion = 0.0 if rng.random() < 0.25 else log_uniform(1e3, 3e7)
     angle = 0.0 if cohesion and rng.random() < 0.15 else rng.uniform(10, 45)
     return {
