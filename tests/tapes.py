@@ -6,7 +6,7 @@ from firedrake.adjoint import Control, ReducedFunctional, stop_annotating
 
 from frictionfield import Simulation, load_case
 
-LAWS = ["fei-choo"]
+LAWS = ["fei-choo", "plastic"]
 STRIP = {
     "phase_field.length": 0.008,
     "mesh.cells_per_length": 2,
@@ -21,8 +21,14 @@ SOFTENING = 0.00133
 both_laws = pytest.mark.parametrize("law", LAWS)
 
 
+def under(law):
+    """The keys that put the built-in strip under a law. The plastic law's strength needs it pressed from the sides too."""
+    sides = {"loading.confined_axes": ["x", "y"], "loading.confined_boundaries": ["left", "right"]}
+    return {"phase_field.law": law} | (sides if law == "plastic" else {})
+
+
 def strip(law, changes=None, **options):
-    return Simulation(load_case("simple-shear", STRIP | {"phase_field.law": law} | (changes or {})), **options)
+    return Simulation(load_case("simple-shear", STRIP | under(law) | (changes or {})), **options)
 
 
 def like(function, value):

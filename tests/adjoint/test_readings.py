@@ -22,8 +22,8 @@ def test_every_field_is_differentiated(law, integration):
     def functional(simulation):
         simulation.advance(SOFTENING)
         fields = simulation.fields()
-        assert {"damage", "displacement", "stress", "slip"} <= fields.keys()
-        sizes = {"stress": 1e5, "displacement": 1e-3, "slip": 1e-2}
+        assert {"damage", "displacement", "stress"} <= fields.keys()
+        sizes = {"stress": 1e5, "displacement": 1e-3, "slip": 1e-2, "plastic_shear": 1e-2}
         parts = (fields[name] / sizes.get(name, 1) for name in fields if name not in LABELS)
         return fd.assemble(sum(fd.inner(part, part) for part in parts) * fd.dx(degree=2))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pyadjoint import annotate_tape, get_working_tape
 from runs import settings
-from tapes import both_laws
+from tapes import both_laws, under
 
 from frictionfield import Simulation, analytic, load_case
 from frictionfield.case.material import MATERIAL_UNITS, STRENGTH_KEYS
@@ -85,7 +85,7 @@ def test_a_force_that_still_rises_is_flagged_and_has_both_moduli(modulus):
 
 @both_laws
 def test_a_path_that_ends_before_the_peak_gives_no_strength_derivatives_and_status_1(law, tmp_path):
-    changes = STRIP | {"loading.path": [0.0004], "phase_field.law": law}
+    changes = STRIP | {"loading.path": [0.0004]} | under(law)
     assert command("simple-shear", changes, tmp_path, "--maps", "--verify") == 1
     found = read(tmp_path)
     assert not found["peak_located"] and "lengthen loading.path" in found["warnings"][0]
@@ -101,7 +101,7 @@ def test_a_search_that_fails_gives_no_derivatives(law):
             object.__setattr__(self.case.solver, "max_iterations", 0)
             return super().peak()
 
-    result = sensitivity(Starved(load_case("simple-shear", STRIP | {"loading.path": [0.001], "phase_field.law": law})))
+    result = sensitivity(Starved(load_case("simple-shear", STRIP | {"loading.path": [0.001]} | under(law))))
     assert not result.located and np.isnan(list(result.gradient.values())).all()
     assert "so there are no derivatives" in result.warnings[0]
 

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 from runs import ENVIRONMENT, strip
-from tapes import both_laws
+from tapes import both_laws, under
 
 from frictionfield import Simulation, run, runner
 from frictionfield.output.results import Results
@@ -57,7 +57,7 @@ def assert_resumes(case, folder):
 
 def slow(law):
     """A tight tolerance makes each step take several iterations."""
-    return strip({"phase_field.law": law, "solver.tolerance": 1e-10})
+    return strip(under(law) | {"solver.tolerance": 1e-10})
 
 
 @both_laws

@@ -2,13 +2,13 @@
 
 import pytest
 from runs import STRIP, settings
-from tapes import both_laws
+from tapes import both_laws, under
 
 from frictionfield.cli import main
 
 
 def command(law, folder, option, value):
-    changes = STRIP | {"phase_field.law": law, "loading.path": [0.0009], f"solver.petsc.{option}": value}
+    changes = STRIP | under(law) | {"loading.path": [0.0009], f"solver.petsc.{option}": value}
     return main(["run", "simple-shear", "-o", str(folder), *settings(changes)])
 
 
