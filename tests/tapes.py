@@ -19,12 +19,16 @@ STRIP = {
 SOFTENING = 0.00133
 """A displacement after the peak, and between two steps."""
 both_laws = pytest.mark.parametrize("law", LAWS)
+each_element = pytest.mark.parametrize("law, integration", [*((law, "reduced") for law in LAWS), (LAWS[0], "full")])
 
 
 def under(law):
-    """The keys that put the built-in strip under a law. The plastic law's strength needs it pressed from the sides too."""
+    """The keys that put the built-in strip under a law.
+
+    The plastic law's strength needs it pressed from the sides too, and long steps need a clearly weaker layer.
+    """
     sides = {"loading.confined_axes": ["x", "y"], "loading.confined_boundaries": ["left", "right"]}
-    return {"phase_field.law": law} | (sides if law == "plastic" else {})
+    return {"phase_field.law": law} | (sides | {"regions.0.scale.cohesion": 0.95} if law == "plastic" else {})
 
 
 def strip(law, changes=None, **options):

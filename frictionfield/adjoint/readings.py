@@ -13,6 +13,7 @@ from frictionfield.adjoint.linearised import Variation
 from frictionfield.adjoint.sweeps import Sweeps, Taped, Variations
 from frictionfield.discrete import fields
 from frictionfield.errors import ConvergenceError, InputError
+from frictionfield.path.peak import Bracket, Summit
 
 
 class _Reading(RunBlock):
@@ -107,18 +108,20 @@ class CellBlock(_Reading):
         return Variation(z, table)
 
 
+def is_lost(summit: Summit, bracket: Bracket) -> bool:
+    """Whether the force has passed a peak that the search could not locate."""
+    return not summit.sides and (bracket.encloses_peak or None not in (bracket.before, bracket.after))
+
+
 class PeakBlock(RunBlock):
     """The peak force. It depends on the states that the search set out from, which lie earlier in the run."""
 
     def recompute_component(self, inputs: list[Taped], *_: Any) -> AdjFloat:
         return AdjFloat(self.sweeps.summit(inputs[0]).force)
 
-    def _is_lost(self, run: Taped) -> bool:
-        return not self.sweeps.summit(run).sides and run.path.bracket.encloses_peak
-
     def evaluate_tlm_component(self, inputs: list[Taped], changes: list[Variations], *_: Any) -> float:
         run, summit, linearised = inputs[0], self.sweeps.summit(inputs[0]), self.sweeps.linearised
-        if self._is_lost(run):
+        if is_lost(summit, run.path.bracket):
             return math.nan
 
         def change_in(state: Any) -> Variation:
@@ -130,7 +133,7 @@ class PeakBlock(RunBlock):
 
     def evaluate_adj_component(self, inputs: list[Taped], weights: list[float], *_: Any) -> Variations:
         run, summit, linearised = inputs[0], self.sweeps.summit(inputs[0]), self.sweeps.linearised
-        if self._is_lost(run):
+        if is_lost(summit, run.path.bracket):
             raise ConvergenceError("the peak could not be located between steps, so it has no derivative")
         self.sweeps.system.use(run.setup)
         seed, total = replace(linearised.zero(), force=float(weights[0])), Variations()

@@ -11,6 +11,7 @@ from typing import Any
 import firedrake as fd
 from pyadjoint import Control, ReducedFunctional, stop_annotating
 
+from frictionfield.adjoint.readings import is_lost
 from frictionfield.case.material import MATERIAL_UNITS, MODULI, STRENGTH_KEYS
 from frictionfield.case.schema import Case
 from frictionfield.discrete.parameters import case_values, is_scalar
@@ -134,10 +135,8 @@ def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str],
         warnings, peak = _run(simulation), simulation.peak()
         progress("Sweeping back from the peak...")
         with stop_annotating():
-            summary, lost = (
-                simulation.summary(),
-                not peak.located and engine_of(simulation).start().bracket.encloses_peak,
-            )
+            engine = engine_of(simulation)
+            summary, lost = simulation.summary(), is_lost(engine.summit(), engine.start().bracket)
             known = {key: each for key, each in controls.items() if peak.located or key in NOT_STRENGTHS and not lost}
             duals = ReducedFunctional(peak.force, list(map(Control, known.values()))).derivative() if known else []
 

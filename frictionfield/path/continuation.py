@@ -20,6 +20,8 @@ LONG, TOO_LONG = 0.4, 0.7
 """Shares of the largest step, moved in one, from which the next is no longer, and is shorter."""
 ENTRIES = (1 / 32, 1 / 256, 1 / 2048)
 """Shares of a jump's damage at which to look for the path that it skipped."""
+ROUNDING = 1e-12
+"""A growth below this share of the damage is none. A step that prescribed it would have no derivative."""
 
 
 def _lengthening(error: float, moved: float) -> float:
@@ -31,7 +33,7 @@ def _lengthening(error: float, moved: float) -> float:
 def follow(newton: StepSolver, predictor: Predictor, target: float) -> Predictor | None:
     """The next step along the path, or None if displacement control should take it."""
     system, start, before, heading = newton.system, predictor.state, predictor.before, predictor.heading
-    if before is None or predictor.growth <= 0:
+    if before is None or predictor.growth <= ROUNDING * start.damage:
         return None
     largest, trace = system.case.loading.step, predictor.trace or quantised(predictor.growth)
     for _ in range(TRIES):

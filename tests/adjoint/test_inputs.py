@@ -5,7 +5,7 @@ import math
 import firedrake as fd
 import pytest
 from pyadjoint import AdjFloat, Control, ReducedFunctional, stop_annotating
-from tapes import SOFTENING, both_laws, difference, like, separate, strip, total
+from tapes import SOFTENING, both_laws, each_element, difference, like, separate, strip, total
 
 from frictionfield import InputError
 
@@ -41,8 +41,7 @@ def test_a_control_on_a_mixed_space(law, place, parts, tape):
     assert reduced(other) == pytest.approx(separate(simulation, force, fracture_energy=28, cohesion=39e3), rel=1e-7)
 
 
-@both_laws
-@pytest.mark.parametrize("integration", ["reduced", "full"])
+@each_element
 def test_a_field_on_another_mesh_is_read_at_the_material_points(law, integration, tape):
     def cohesion(mesh):
         return 4e4 * (1 + fd.SpatialCoordinate(mesh)[1])

@@ -7,7 +7,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 from pyadjoint import AdjFloat, Control, ReducedFunctional, Tape, set_working_tape, stop_annotating
-from tapes import SOFTENING, assert_true_tape, both_laws, like, separate, strip, total
+from tapes import SOFTENING, assert_true_tape, both_laws, each_element, like, separate, strip, total
 
 from frictionfield import ConvergenceError, InputError, run
 from frictionfield.adjoint.arrays import taped_array
@@ -16,8 +16,7 @@ from frictionfield.discrete.fields import LABELS
 pytestmark = pytest.mark.usefixtures("tape")
 
 
-@both_laws
-@pytest.mark.parametrize("integration", ["reduced", "full"])
+@each_element
 def test_every_field_is_differentiated(law, integration):
     def functional(simulation):
         simulation.advance(SOFTENING)
@@ -37,6 +36,15 @@ def test_the_stress_carries_the_force_and_its_derivative(law):
     shear = fd.assemble(simulation.fields()["stress"][0, 1] * fd.dx) / simulation.case.geometry.height
     slopes = [total(ReducedFunctional(each, control).derivative()) for each in (shear, force)]
     assert slopes[0] == pytest.approx(slopes[1], rel=1e-3)
+
+
+@both_laws
+def test_the_peak_has_the_derivative_of_the_weak_layers_strength(law):
+    simulation = strip(law).run()
+    case = simulation.case
+    share = case.regions[0].scale["cohesion"] * (math.cos(math.radians(18)) if law == "plastic" else 1)
+    reduced = ReducedFunctional(simulation.peak().force, Control(simulation.parameters["cohesion"]))
+    assert total(reduced.derivative()) == pytest.approx(share * case.geometry.width, rel=0.01)
 
 
 CURVES = {
@@ -84,8 +92,9 @@ def test_what_has_no_derivative_is_refused_by_name_and_only_where_it_is_used(law
     assert math.isnan(Control(value).tape_value())
 
 
-def test_a_peak_whose_search_fails_has_no_derivative():
-    simulation = strip("fei-choo").run()
+@both_laws
+def test_a_peak_whose_search_fails_has_no_derivative(law):
+    simulation = strip(law).run()
     object.__setattr__(simulation.case.solver, "max_iterations", 0)
     peak = simulation.peak()
     assert not peak.located

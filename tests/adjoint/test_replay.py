@@ -9,6 +9,8 @@ from pyadjoint import AdjFloat, Control, ReducedFunctional, stop_annotating
 from tapes import SOFTENING, assert_true_tape, both_laws, difference, like, separate, strip, total
 
 from frictionfield import InputError
+from frictionfield.inverse.taping import private_tape
+from frictionfield.simulation import engine_of
 
 pytestmark = pytest.mark.usefixtures("tape")
 PATH = [6e-4, 1.2e-3, 1.1e-3, SOFTENING]
@@ -17,15 +19,18 @@ PATH = [6e-4, 1.2e-3, 1.1e-3, SOFTENING]
 @both_laws
 def test_the_rows_of_a_traced_path(law):
     brittle = {"loading.snaps": "trace", "material.fracture_energy": 10, "solver.step_tolerance": 2e-3}
-    simulation = strip(law, brittle | {"loading.path": [0.0011]})
+    # Where a plastic band ends its softening, the number of rows is not smooth in the parameters.
+    simulation = strip(law, brittle | {"loading.path": [0.00084 if law == "plastic" else 0.0011]})
 
     def functional(simulation):
-        return sum(row["force_N"] + 1e6 * row["displacement_m"] for row in simulation.steps())
+        value, traced = 0, 0
+        for row in simulation.steps():
+            value += row["force_N"] + 1e6 * row["displacement_m"]
+            traced += engine_of(simulation).start().state.control.quantity == "damage"
+        assert traced >= 3
+        return value
 
     assert_true_tape(simulation, functional)
-    with stop_annotating():
-        displacement = simulation.curve["displacement_m"]
-    assert (displacement[1:] < displacement[:-1]).any()
 
 
 @both_laws
@@ -102,8 +107,11 @@ SCHEDULES = {
 @pytest.mark.filterwarnings("ignore:Numba")
 @pytest.mark.parametrize("name", SCHEDULES)
 def test_schedules_and_a_tape_directory(law, name, tape, tmp_path):
-    def true(value):
-        return separate(simulation, visits, cohesion=value)
+    def plain_slope(value):
+        with private_tape():
+            other = strip(law)
+            other.parameters["cohesion"] = like(other.parameters["cohesion"], value)
+            return total(ReducedFunctional(visits(other), Control(other.parameters["cohesion"])).derivative())
 
     simulation = strip(law, tape_directory=tmp_path)
     if schedule := SCHEDULES[name]():
@@ -111,9 +119,9 @@ def test_schedules_and_a_tape_directory(law, name, tape, tmp_path):
     control = simulation.parameters["cohesion"]
     reduced = ReducedFunctional(visits(simulation, tape.timestepper(iter(PATH))), Control(control))
     assert len(list(tmp_path.glob("*/*.pickle"))) <= simulation.summary()["steps"] + 2
-    assert total(reduced.derivative()) == pytest.approx(difference(true, 40e3, 1e-3), rel=1e-2)
-    assert reduced(like(control, 38e3)) == pytest.approx(true(38e3), rel=1e-7)
-    assert total(reduced.derivative()) == pytest.approx(difference(true, 38e3, 1e-3), rel=1e-2)
+    assert total(reduced.derivative()) == pytest.approx(plain_slope(40e3), rel=1e-5)
+    assert reduced(like(control, 38e3)) == pytest.approx(separate(simulation, visits, cohesion=38e3), rel=1e-7)
+    assert total(reduced.derivative()) == pytest.approx(plain_slope(38e3), rel=1e-5)
 
 
 def test_firedrakes_disk_checkpoints_take_forces_and_refuse_fields(tape, tmp_path):

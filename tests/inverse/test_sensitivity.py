@@ -101,7 +101,8 @@ def test_a_search_that_fails_gives_no_derivatives(law):
             object.__setattr__(self.case.solver, "max_iterations", 0)
             return super().peak()
 
-    result = sensitivity(Starved(load_case("simple-shear", STRIP | {"loading.path": [0.001]} | under(law))))
+    changes = STRIP | under(law) | {"loading.path": [0.001], "solver.step_tolerance": 0}
+    result = sensitivity(Starved(load_case("simple-shear", changes)))
     assert not result.located and np.isnan(list(result.gradient.values())).all()
     assert "so there are no derivatives" in result.warnings[0]
 

@@ -56,8 +56,8 @@ def assert_resumes(case, folder):
 
 
 def slow(law):
-    """A tight tolerance makes each step take several iterations."""
-    return strip(under(law) | {"solver.tolerance": 1e-10})
+    """Long steps and a tight tolerance take several iterations, and leave the search work to do."""
+    return strip(under(law) | {"solver.tolerance": 1e-10, "solver.step_tolerance": 0})
 
 
 @both_laws
