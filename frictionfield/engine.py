@@ -78,7 +78,10 @@ class Engine:
         """The run so far. The first call finds the initial state and applies the stages."""
         if self._path is None:
             values, self._recorder = self._values(), Recorder(self._sweeps, self.parameters, self._tape_directory)
-            path = self._recorder.start(values, _unannotated(self.case, self.driver.start(values, annotate_tape())))
+            taped = annotate_tape()
+            with stop_annotating():
+                stages = self.driver.start(values, taped)
+            path = self._recorder.start(values, _unannotated(self.case, stages))
             with stop_annotating():
                 try_options(self.system, path.state)
             self._path, self._unchanged = path, Unchanged(self.parameters, self.domain)

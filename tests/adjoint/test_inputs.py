@@ -5,7 +5,7 @@ import math
 import firedrake as fd
 import pytest
 from pyadjoint import AdjFloat, Control, ReducedFunctional, stop_annotating
-from tapes import SOFTENING, both_laws, each_element, difference, like, separate, strip, total
+from tapes import SOFTENING, both_laws, difference, each_element, like, separate, strip, total
 
 from frictionfield import InputError
 
