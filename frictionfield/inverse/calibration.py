@@ -55,7 +55,7 @@ def _warnings(unknowns: Unknowns, point: Point, case: Case) -> Iterator[str]:
         yield f"no curve gives its volume change, and the forces alone say little of {DILATION}"
     for key in unknowns.at_bounds(point.x):
         pairs = [
-            (low, getattr(material, low, None), getattr(material, cap))
+            (low, getattr(material, low), getattr(material, cap))
             for low, cap in CAPS.items()
             if key in (low, cap)
         ]

@@ -13,7 +13,17 @@ from frictionfield.inverse.apparatus import COMPLIANCE
 from frictionfield.inverse.taping import private_tape
 from frictionfield.lab.experiments import Experiment
 from frictionfield.lab.tables.table import Array
+from frictionfield.problem.case_file import override
 from frictionfield.simulation import Simulation, engine_of
+
+
+def _as_accurate_as_needed(case: Case) -> Case:
+    """A softening plastic band converges too slowly for the tape's usual tolerance, and a search needs no more than a
+    plain run's. A `taped_tolerance` that the user has changed stands."""
+    solver = case.solver
+    if case.phase_field.law != "plastic" or solver.taped_tolerance != type(solver)().taped_tolerance:
+        return case
+    return override(case, {"solver.taped_tolerance": solver.tolerance})
 
 
 class Replica:
@@ -32,7 +42,7 @@ class Replica:
         zero = experiment.displacement[0] if offset else 0.0
         zeroed = replace(experiment, displacement=experiment.displacement - zero)
         self._legs = [(rows, end + zero) for rows, end in zeroed.legs()]
-        self.simulation = Simulation(zeroed.case(case))
+        self.simulation = Simulation(_as_accurate_as_needed(zeroed.case(case)))
 
     def run(self, values: Mapping[str, float]) -> Array:
         """One forward run: a row for each series."""

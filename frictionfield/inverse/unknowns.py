@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from frictionfield.case.material import MATERIAL_UNITS, MODULI
+from frictionfield.case.material import MATERIAL_UNITS, MODULI, PLASTIC_KEYS
 from frictionfield.case.messages import unknown_key
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
@@ -44,6 +44,11 @@ def _check_keys(case: Case, keys: Sequence[str], bounds: Bounds) -> None:
     for key in keys:
         if key not in UNITS:
             raise InputError(f"--fit {key}: {unknown_key(key, UNITS)}")
+        if key in PLASTIC_KEYS and case.phase_field.law != "plastic":
+            raise InputError(f'--fit {key}: applies only with phase_field.law = "plastic"')
+        if key in MATERIAL_UNITS and key not in (*MODULI, *case.material.keys_under(case.phase_field.law)):
+            needed = key if getattr(case.material, key) is None else "fracture_energy"
+            raise InputError(f"--fit {key}: give material.{needed} a value to start from")
     if set(MODULI) <= set(keys):
         raise InputError("--fit: give only one of shear_modulus or youngs_modulus")
     if "density" in keys and not any(case.gravity or ()):
@@ -95,7 +100,7 @@ class Unknowns:
     def _keep_order(self) -> None:
         """A key that is not fitted bounds one that is."""
         for key, cap in CAPS.items():
-            value, most = (getattr(self.case.material, each, None) for each in (key, cap))
+            value, most = (getattr(self.case.material, each) for each in (key, cap))
             if value is None or most is None:
                 continue
             if cap in self.keys:

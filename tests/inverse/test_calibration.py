@@ -168,6 +168,8 @@ def test_loads_and_pressures_are_read_in_the_cases_terms(tmp_path):
         ("--data a.csv --fit cohesion --pressure 50mm", "--pressure"),
         ("--data a.csv --fit cohesian", "cohesion"),
         ("--data a.csv --fit density", "no gravity"),
+        ("--data a.csv --fit dilation_angle", "only with phase_field.law"),
+        ("--data a.csv --fit tensile_strength --set phase_field.law=plastic", "a value to start from"),
         ("--data a.csv --fit cohesion --bounds cohesion=50kPa:", "outside"),
         ("--data a.csv --fit cohesion --bounds cohesion=5", "its range"),
         ("--data a.csv --fit cohesion --bounds fracture_energy=5:50", "not in --fit"),
