@@ -161,7 +161,7 @@ class Engine:
         self.show(path)
         with stop_annotating():
             nodal = {name: fields.nodal(self.system, path.state.z, name) for name in fields.NODAL}
-            return nodal | {name: fields.output(self.system, name) for name in self.system.law.outputs}
+            return nodal | {name: fields.output(self.system, name) for name in self.system.equations.outputs}
 
     def snapshot(self) -> Snapshot:
         packed, newton = pack(self.start()), self.driver.newton

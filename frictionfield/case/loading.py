@@ -12,8 +12,10 @@ from frictionfield.case.values import (
     Lengths,
     Name,
     Names,
+    Number,
     Point,
     Size,
+    Stage,
     Stress,
     Table,
     Traction,
@@ -78,8 +80,16 @@ class Load(Table):
     pressure: Stress | None = None
     traction: Traction | None = None
     stage: Annotated[Whole, Field(ge=0)] = 1
+    between: Lengths | None = None
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
         self._one_of("pressure", "traction")
+        if self.between is not None and (len(self.between) != 2 or self.between[0] == self.between[1]):
+            raise ValueError("between needs two different values of x")
         return self
+
+
+class Seismic(Table):
+    coefficient: tuple[Annotated[Number, Field(ge=-3, le=3)], ...]
+    stage: Stage | None = None

@@ -10,6 +10,7 @@ from frictionfield.case.values import (
     AnyCase,
     Density,
     Direction,
+    Gradient,
     Modulus,
     Number,
     Point,
@@ -33,9 +34,19 @@ MATERIAL_UNITS = {
     "residual_cohesion": "Pa",
     "dilation_angle": "deg",
     "tensile_strength": "Pa",
+    "cohesion_gradient": "Pa/m",
+    "residual_cohesion_gradient": "Pa/m",
+    "saturated_density": "kg/m^3",
+    "k0": "",
+    "pore_pressure_ratio": "",
+    "pore_pressure": "Pa",
 }
-PLASTIC_KEYS = ("residual_cohesion", "dilation_angle", "tensile_strength")
+PLASTIC_KEYS = ("residual_cohesion", "dilation_angle", "tensile_strength", "residual_cohesion_gradient")
 """Those that only the plastic law has."""
+GROWING = {"cohesion_gradient": "cohesion", "residual_cohesion_gradient": "residual_cohesion"}
+"""Each is the rise of a strength with depth."""
+GROUND_KEYS = (*GROWING, "saturated_density", "k0", "pore_pressure_ratio", "pore_pressure")
+"""Those that no law reads. A case that gives none of them pays nothing for them."""
 
 
 class Material(Table):
@@ -50,6 +61,12 @@ class Material(Table):
     residual_cohesion: Annotated[Stress, Field(ge=0)] = 0.0
     dilation_angle: Angle = 0.0
     tensile_strength: Annotated[Stress, Field(ge=0)] | None = None
+    cohesion_gradient: Gradient | None = None
+    residual_cohesion_gradient: Gradient | None = None
+    saturated_density: Density | None = None
+    k0: Annotated[Number, Field(gt=0)] | None = None
+    pore_pressure_ratio: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    pore_pressure: Stress | None = None
 
     @model_validator(mode="after")
     def _does_not_harden(self) -> Self:
@@ -58,10 +75,15 @@ class Material(Table):
             ("residual_friction_angle", "friction_angle", "°"),
             ("dilation_angle", "friction_angle", "°"),
             ("residual_cohesion", "cohesion", " Pa"),
+            ("residual_cohesion_gradient", "cohesion_gradient", " Pa/m"),
         ):
-            value, most = getattr(self, key), getattr(self, bound)
+            value, most = getattr(self, key), getattr(self, bound) or 0.0
             if value is not None and value > most:
                 raise ValueError(f"{key} ({value:g}{unit}) must not exceed {bound} ({most:g}{unit})")
+        if self.saturated_density is not None and self.saturated_density < self.density:
+            raise ValueError(
+                f"saturated_density ({self.saturated_density:g}) must be at least density ({self.density:g} kg/m^3)"
+            )
         return self
 
     @property
@@ -87,7 +109,7 @@ class Material(Table):
         """What the law cannot take. Each line goes after the table's name."""
         missing = [key for key in ("residual_friction_angle", "fracture_energy") if getattr(self, key) is None]
         if law == "plastic":
-            partial = len(missing) == 1 or self.residual_cohesion
+            partial = len(missing) == 1 or self.residual_cohesion or self.residual_cohesion_gradient
             faults = [f".{key}: is missing, and a material that softens needs it" for key in missing if partial]
             if self.poisson_ratio < 0:
                 faults.append(".poisson_ratio: must not be negative under the plastic law")
@@ -96,7 +118,7 @@ class Material(Table):
         faults = [f".{key}: is missing" for key in missing]
         given = [key for key in PLASTIC_KEYS if getattr(self, key) != type(self).model_fields[key].default]
         faults += [f".{key}: applies only with {advice}" for key in given]
-        if self.cohesion == 0 and self.residual_friction_angle == self.friction_angle:
+        if not (self.cohesion or self.cohesion_gradient) and self.residual_friction_angle == self.friction_angle:
             faults.append(
                 ".cohesion is 0 and residual_friction_angle equals friction_angle, so nothing softens; "
                 f"for such a material use {advice}"

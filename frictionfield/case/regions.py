@@ -9,7 +9,7 @@ from frictionfield.case.geometry import Polygon
 from frictionfield.case.material import MATERIAL_UNITS, MODULI
 from frictionfield.case.messages import unknown_key
 from frictionfield.case.units import to_si
-from frictionfield.case.values import Flag, Name, Point, Size, Table
+from frictionfield.case.values import Flag, Length, Name, Point, Size, Stage, Table
 
 
 def _material_values(table: Any, units: Mapping[str, str]) -> Any:
@@ -35,6 +35,9 @@ class Region(Table):
     elastic: Flag = False
     material: dict[str, float] = {}
     scale: dict[str, float] = {}
+    datum: Length | None = None
+    placed: Stage | None = None
+    dug: Stage | None = None
 
     @field_validator("material", mode="before")
     @classmethod
@@ -53,6 +56,8 @@ class Region(Table):
             raise ValueError("centre and radius go together")
         if self.box is not None and (len(self.box) != 2 or any(a == b for a, b in zip(*self.box, strict=False))):
             raise ValueError("box needs two opposite corners, which differ in every coordinate")
+        if self.placed and self.dug and self.dug <= self.placed:
+            raise ValueError("dug must be a later stage than placed")
         if both := sorted(self.material.keys() & self.scale.keys()):
             raise ValueError(f"{both[0]} is in both material and scale")
         if set(MODULI) <= {*self.material, *self.scale}:

@@ -6,17 +6,29 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from frictionfield.case.geometry import Geometry, Mesh
-from frictionfield.case.loading import InitialStress, Load, Loading, Support
-from frictionfield.case.material import MODULI, PLASTIC_KEYS, STRENGTH_KEYS, Crack, Material, PhaseField, Slip
+from frictionfield.case.loading import InitialStress, Load, Loading, Seismic, Support
+from frictionfield.case.material import (
+    GROUND_KEYS,
+    GROWING,
+    MODULI,
+    PLASTIC_KEYS,
+    STRENGTH_KEYS,
+    Crack,
+    Material,
+    PhaseField,
+    Slip,
+)
 from frictionfield.case.messages import describe
 from frictionfield.case.regions import Region
 from frictionfield.case.values import (
     Acceleration,
     Duration,
+    Length,
     Number,
     Table,
     Whole,
 )
+from frictionfield.case.water import Water
 from frictionfield.errors import InputError
 
 VERSION = 1
@@ -56,6 +68,9 @@ class Case(Table):
     loading: Loading
     initial_stress: InitialStress = Field(default_factory=InitialStress)
     gravity: Acceleration | None = None
+    datum: Length | None = None
+    water: Water | None = None
+    seismic: Seismic | None = None
     regions: tuple[Region, ...] = ()
     supports: tuple[Support, ...] = ()
     loads: tuple[Load, ...] = ()
@@ -66,6 +81,29 @@ class Case(Table):
     @property
     def dimension(self) -> int:
         return len(self.loading.direction)
+
+    @property
+    def up(self) -> int:
+        """The vertical axis."""
+        return 2 if self.gravity and len(self.gravity) == 3 and self.gravity[2] else 1
+
+    @property
+    def ground_keys(self) -> list[str]:
+        """Those of `GROUND_KEYS` that any material gives."""
+        given = {key for region in self.regions for key in region.material}
+        return [key for key in GROUND_KEYS if key in given or getattr(self.material, key) is not None]
+
+    @property
+    def has_earthworks(self) -> bool:
+        return any(region.placed or region.dug for region in self.regions)
+
+    @property
+    def stages(self) -> int:
+        """The number of the last stage before the main loading. By default a seismic force has one to itself."""
+        stages = [int(any(self.gravity or ()) or "pore_pressure" in self.ground_keys)]
+        stages += [load.stage for load in self.loads] + [each.dug or each.placed or 0 for each in self.regions]
+        stages += [each.stage for each in self.water.stages] if self.water else []
+        return max(*stages, self.seismic.stage or max(stages) + 1) if self.seismic else max(stages)
 
     def material_in(self, region: Region) -> Material:
         """The base material with a region's values and factors applied."""
@@ -134,6 +172,7 @@ class Case(Table):
 
     def _vectors(self) -> Iterator[tuple[str, tuple[float, ...] | None]]:
         yield "gravity", self.gravity
+        yield "seismic.coefficient", self.seismic.coefficient if self.seismic else None
         yield "slip.normal", self.slip.normal
         yield "loading.direction", self.loading.direction
         yield "loading.point", self.loading.point
@@ -187,4 +226,24 @@ class Case(Table):
                 raise ValueError("\n".join(f"regions.{i}.material{fault}" for fault in faults))
         if any(self.gravity or ()) and not any(material.density for material in materials):
             raise ValueError("gravity: has nothing to act on; give material.density")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_vertical(self) -> Self:
+        keys, gravity = self.ground_keys, self.gravity or (0.0,) * self.dimension
+        weighed = [key for key in ("water", "seismic") if getattr(self, key)]
+        weighed += [f"material.{key}" for key in keys if key in ("k0", "pore_pressure_ratio")]
+        if weighed and not any(gravity):
+            raise ValueError(f"{weighed[0]}: needs gravity, such as gravity = {[0, -9.81, 0][: self.dimension]}")
+        upright = [key for key in weighed if key != "seismic"] + [f"material.{key}" for key in keys if key in GROWING]
+        if upright and any(g > 0 if axis == self.up else g for axis, g in enumerate(gravity)):
+            raise ValueError(f"{upright[0]}: needs gravity to point along -y, or in 3D along -z. Tilt it by [seismic]")
+        if self.seismic and not self.seismic.coefficient:
+            raise ValueError("seismic.coefficient: needs a component for each axis, such as [0.1, 0]")
+        if "k0" in keys and self.material.k0 is None:
+            raise ValueError("material.k0: is missing. A region has one, so the rest of the ground needs one too")
+        if "saturated_density" in keys and not self.water:
+            raise ValueError("material.saturated_density: applies only under a water.table")
+        if {self.datum, *(each.datum for each in self.regions)} != {None} and not GROWING.keys() & keys:
+            raise ValueError("datum: would do nothing without a cohesion_gradient")
         return self

@@ -61,6 +61,8 @@ Number = Annotated[float, _in("")]
 Length = Annotated[float, _in("m")]
 Stress = Annotated[float, _in("Pa")]
 Density = Annotated[float, _in("kg/m^3"), Field(ge=0)]
+UnitWeight = Annotated[float, _in("N/m^3")]
+Gradient = Annotated[float, _in("Pa/m"), Field(ge=0)]
 Duration = Annotated[float, _in("s"), Field(ge=0)]
 Angle = Annotated[float, _in("deg"), Field(ge=0, lt=90)]
 Toughness = Annotated[float, _in("J/m^2"), Field(gt=0)]
@@ -70,6 +72,8 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 AnyCase = BeforeValidator(lambda word: word.lower() if isinstance(word, str) else word)
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_name)]
+
+Stage = Annotated[Whole, Field(ge=1, le=1000)]
 
 Point = Annotated[tuple[Length, ...], AfterValidator(_spatial)]
 Direction = Annotated[tuple[Number, ...], AfterValidator(_spatial), AfterValidator(_non_zero)]

@@ -64,7 +64,7 @@ def execute(args: Namespace) -> int:
     warnings = check_grid(case, grid)
     for name, value in _report(case, grid).items():
         print(f"{name:<15}{value}", flush=True)
-    if any(case.gravity or ()) or any(load.stage for load in case.loads):
+    if case.stages:
         print("The last three leave out gravity and staged loads; a run checks the bound again as pressures grow.")
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)

@@ -9,6 +9,7 @@ from ufl.core.expr import Expr
 
 from frictionfield.case.schema import Case
 from frictionfield.discrete.domain import Domain
+from frictionfield.discrete.ground import GHOST, Ground, Site, has_ground
 from frictionfield.discrete.quadrature import PointFields
 from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR, Named, Setting, law_of
 
@@ -52,64 +53,116 @@ class Equations:
         self.z = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1, dim=dimension + len(law.nodal)))
         self.last = fd.Function(self.z.function_space())
         """The iterate before z."""
-        self.points = PointFields(mesh, domain.degree, **law.history, **COMMON, **law.parameters)
+        self.gravity_factor, self.convexity = fd.Constant(0.0), fd.Constant(0.0)
+        self.ground = ground = Ground(case, domain, self.gravity_factor) if has_ground(case) else None
+        self.history, self._carried, self.outputs = dict(law.history), dict(law.carried), dict(law.outputs)
+        parameters, self._reported = COMMON | dict(law.parameters), dict(law.reported)
+        if ground:
+            self.history |= ground.history
+            self._carried |= ground.carried
+            self._reported |= dict.fromkeys(ground.outputs.values(), SCALAR)
+            self.outputs |= ground.outputs
+            parameters |= ground.parameters
+        self.points = PointFields(mesh, domain.degree, **self.history, **parameters)
         """The committed history and the parameters. No trial ever writes here."""
-        self.response = PointFields(mesh, domain.degree, **law.carried, **law.reported, **FIELDS)
+        self.response = PointFields(mesh, domain.degree, **self._carried, **self._reported, **FIELDS)
         self.cells = self.points.cell_view() if domain.hourglass else self.points.function
         """`points`, as the exact quadrature rule sees it."""
-        self.gravity_factor, self.convexity = fd.Constant(0.0), fd.Constant(0.0)
 
         self._gravity = fd.Constant(case.gravity or (0.0,) * dimension)
-        self._z, self._at, self._cell = self.split(self.z), self.points.unpack(), self.points.unpack(self.cells)
-        self.answer = law.respond(self._z, self._at)
-        """The law's response to z."""
+        self._given, self._given_cell = self._at, self._cell = self.points.unpack(), self.points.unpack(self.cells)
+        self._active = self._active_cell = self._stressed = 1
+        if ground:
+            self._site = Site(self._given, ground.state.unpack())
+            cell = Site(self._given_cell, ground.state.unpack(ground.state.cell_view() if domain.hourglass else None))
+            self._at, self._cell = ground.for_law(self._site), ground.for_law(cell)
+            if ground.changes:
+                self._active, self._stressed = self._site.now.active, self._site.now.stressed
+                self._active_cell = cell.now.active
+        self._z = self._felt(self.z)
+        self._response = law.respond(self._z, self._at)
+        self.answer = Named(**vars(self._response) | self._ground_answer())
+        """What is kept or reported of the response to z."""
 
     def split(self, z: Expr) -> Named:
         displacement = fd.as_vector([z[i] for i in range(self.domain.dimension)])
-        return Named(displacement=displacement, **{name: z[self.columns[name]] for name in self.law.nodal})
+        fields = {name: z[self.columns[name]] for name in self.law.nodal}
+        return Named(displacement=displacement, strain=self.law.strain(displacement), **fields)
+
+    def _felt(self, z: Expr) -> Named:
+        parts = self.split(z)
+        return Named(**vars(parts) | {"strain": self.ground.felt(parts.strain, self._site)}) if self.ground else parts
+
+    def _ground_answer(self) -> dict[str, Expr]:
+        if not self.ground:
+            return {}
+        values, response = self.ground.reported(self._site), self._response
+        if self.ground.changes:
+            values |= dict(strain=self._z.strain, whole_strain=self.split(self.z).strain)
+            values |= {name: self._stressed * getattr(response, name) for name in ("stress", "stored_energy")}
+            values |= dict(g=1 + self._active * (response.g - 1), m=fd.conditional(self._active > 0, response.m, 1e6))
+        return values
+
+    def external(self, test: Expr) -> Expr:
+        """The work of the loads that act within the body, per unit volume."""
+        v, setting = self.split(test), self.law.setting
+        if self.ground:
+            gradient = setting.weight * setting.gradient(v.displacement)
+            return self.ground.load(self._site, self._gravity, v.displacement, gradient)
+        return fd.dot(self.gravity_factor * self._at.density * self._gravity, v.displacement)
 
     def residual(self, test: Expr) -> Form:
         """Equilibrium without the boundary loads, and the equations of the other nodal fields."""
         domain, v = self.domain, self.split(test)
-        weight = self.gravity_factor * self._at.density * self._gravity
-        form = (self.law.work(self.answer, v) - fd.dot(weight, v.displacement)) * domain.points
+        v.damage = self._active * v.damage
+        form = (self._stressed * self.law.work(self._response, v) - self.external(test)) * domain.points
         if domain.hourglass:
-            work = fd.inner(self.law.hourglass(self._z, self._cell), fd.grad(v.displacement))
+            work = self._active_cell * fd.inner(self.law.hourglass(self._z, self._cell), fd.grad(v.displacement))
             form += work * domain.exact - work * domain.points
+        if self.ground and self.ground.changes:
+            ghost = GHOST * (1 - self._active_cell) * self._cell.modulus
+            form += ghost * fd.inner(fd.grad(self._z.displacement), fd.grad(v.displacement)) * domain.exact
         return form + fd.derivative(self.field_energy(), self.z, test)
 
     def jacobian(self) -> Form:
         """The residual's derivative while `last` is z and `convexity` and `doubt` are 0."""
         test, trial = fd.TestFunction(self.z.function_space()), fd.TrialFunction(self.z.function_space())
-        damping = self.law.damping(self.answer, self.split(self.last), self._at, self.split(trial), self.split(test))
-        form = fd.derivative(self.residual(test), self.z, trial) + damping * self.domain.points
+        damping = self.law.damping(self._response, self._felt(self.last), self._at, self.split(trial), self.split(test))
+        form = fd.derivative(self.residual(test), self.z, trial) + self._active * damping * self.domain.points
         return form if self.law.convex else form + self.concavity(trial, test, self.convexity)
 
     def concavity(self, trial: Expr, test: Expr, share: Expr = 1) -> Form:
         """What the Jacobian lacks to be that of a convex energy, but for friction."""
         return share * self.answer.concavity * self.split(trial).damage * self.split(test).damage * self.domain.points
 
-    def field_energy(self) -> Form:
-        return self.law.field_energy(self._z, self._at, self._cell)
+    def field_energy(self, z: Named | None = None) -> Form:
+        z = z or self._z
+        energy = self.law.field_energy(z, self._at, self._cell)
+        if self.ground and self.ground.changes:
+            ghost = GHOST * (1 - self._active_cell) * self.law.damage_cost(self._given_cell)
+            energy += ghost * z.damage**2 * self.domain.exact
+        return energy
 
     def field_stiffness(self, name: str) -> Form:
         space = fd.FunctionSpace(self.domain.mesh, "CG", 1)
         field = fd.Function(space)
-        energy = self.law.field_energy(Named(**vars(self._z) | {name: field}), self._at, self._cell)
+        energy = self.field_energy(Named(**vars(self._z) | {name: field}))
         return fd.derivative(fd.derivative(energy, field), field)
 
     def damage_cost(self, test: Expr) -> Form:
-        return self.law.damage_cost(self._at) * self.split(test).damage * self.domain.points
+        return self.law.damage_cost(self._given) * self.split(test).damage * self.domain.points
 
     def observed(self, test: Expr, everything: bool = True) -> Form:
         """The response at each point, times the point's volume."""
-        law, z = self.law, self._z
-        values = {name: getattr(self.answer, name) for name in (*law.carried, *(law.reported if everything else ()))}
+        z = self._z
+        values = {name: getattr(self.answer, name) for name in self._carried | (self._reported if everything else {})}
         if everything:
             values["potential"] = self._at.density * fd.dot(self._gravity, z.displacement)
-            values |= dict(damage=z.damage, damage_gradient=fd.grad(z.damage))
+            values |= dict(damage=self._active * z.damage, damage_gradient=fd.grad(z.damage))
         return self.response.pair(test, **values) * self.domain.points
 
     def updated(self, test: Expr) -> Form:
         """The next history at each point, from `response`, times the point's volume."""
-        return self.points.pair(test, **self.law.update(self._at, self.response.unpack())) * self.domain.points
+        seen = self.response.unpack()
+        history = {**self.law.update(self._at, seen), **(self.ground.update(seen) if self.ground else {})}
+        return self.points.pair(test, **history) * self.domain.points

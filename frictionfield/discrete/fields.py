@@ -30,7 +30,7 @@ def output(system: System, name: str) -> fd.Function:
     """One of the law's outputs, in the state that `system` shows."""
     seen = system.equations.response
     rows = seen.space.cell_node_list[: system.domain.mesh.cell_set.size]
-    pointwise = seen.shaped(system.law.outputs[name])[rows]
+    pointwise = seen.shaped(system.equations.outputs[name])[rows]
     values = np.rint(pointwise.max(axis=1)) if name in LABELS else pointwise.mean(axis=1)
     function = fd.Function(space := _space(system, "DG", 0, values.ndim - 1), name=name)
     function.dat.data_wo[space.cell_node_list[: len(rows), 0]] = values
@@ -39,7 +39,7 @@ def output(system: System, name: str) -> fd.Function:
 
 def output_form(system: System, name: str) -> tuple[Any, Callable[[Any], Form]]:
     """The space of `output`, and the form whose entries are its values."""
-    points, value = system.equations.points, getattr(system.equations.answer, system.law.outputs[name])
+    points, value = system.equations.points, getattr(system.equations.answer, system.equations.outputs[name])
     share = fd.Function(fd.FunctionSpace(system.domain.mesh, points.element))
     share.dat.data_wo[:] = 1 / (system.parameters.volumes * points.space.cell_node_list.shape[1])
     return _space(

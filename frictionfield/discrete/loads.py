@@ -1,13 +1,18 @@
 """Supports and boundary loads as nodal arrays, phase by phase."""
 
+from functools import cached_property
+
 import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
+from frictionfield.case.loading import Load
 from frictionfield.case.schema import Case
-from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.assembly import Array, Vector
 from frictionfield.discrete.equations import Equations
-from frictionfield.problem.selection import selected_points
+from frictionfield.mesh.patches import Patches
+from frictionfield.problem.selection import boundary_facets, selected_points
+from frictionfield.problem.stages import Moment, hydrostatic, sheltered
 
 
 def loaded_boundaries(case: Case) -> list[str]:
@@ -20,9 +25,9 @@ class Loads:
     """Every array is shaped like z."""
 
     def __init__(self, case: Case, equations: Equations) -> None:
-        self._equations, domain, loading = equations, equations.domain, case.loading
+        self._case, self._equations, domain, loading = case, equations, equations.domain, case.loading
         zero = np.zeros_like(equations.z.dat.data_ro)
-        self.main = 1 + max([load.stage for load in case.loads] + [int(any(case.gravity or ()))])
+        self.main = 1 + case.stages
         """The phase of the main loading."""
         self.force_controlled = loading.control != "displacement"
         """Whether the load is an unknown, found so that the body moves as far along `pattern` as a step asks."""
@@ -33,9 +38,9 @@ class Loads:
         """The forces of a unit confining pressure."""
         self._stages = [zero] * self.main
         for load in case.loads:
-            self._stages[load.stage] = self._stages[load.stage] + self._traction(
-                load.boundary, load.pressure or 0.0, load.traction
-            )
+            self._stages[load.stage] = self._stages[load.stage] + self._staged(load)
+        self._sheltered = sheltered(case, domain.grid)
+        self._relief: tuple[Moment | None, Array] = (None, zero)
 
         self._supported = np.zeros(zero.shape, dtype=bool)
         for support in case.supports:
@@ -67,14 +72,49 @@ class Loads:
         )
         return np.array(fd.assemble(fd.dot(applied, v) * domain.surface(boundary)).dat.data_ro)
 
+    def _nodal(self, values: NDArray[np.generic]) -> Array:
+        """From a vector at each of the grid's points."""
+        equations = self._equations
+        mine = np.zeros_like(equations.z.dat.data_ro)
+        mine[:, equations.columns["displacement"]] = values[equations.domain.node_ids]
+        return mine
+
+    def _staged(self, load: Load) -> Array:
+        if load.between is None:
+            return self._traction(load.boundary, load.pressure or 0.0, load.traction)
+        grid = self._equations.domain.grid
+        patches = Patches(grid, boundary_facets(grid, load.boundary))
+        forces = np.linalg.norm(patches.areas, axis=2, keepdims=True) * (load.traction or 0.0)
+        forces = forces - (load.pressure or 0.0) * patches.areas
+        return self._nodal(patches.nodal(patches.within(load.between)[..., None] * forces))
+
+    def _without_water(self, moment: Moment) -> Array:
+        """The forces that take free water's pressure off the surfaces that it does not reach."""
+        if self._sheltered and self._equations.ground and self._relief[0] != moment:
+            patches, axes = self._sheltered
+            there = self._equations.ground.works.present(moment)[patches.cells, None]
+            pressure = moment.done(1) * there * hydrostatic(self._case, moment, patches.places)
+            self._relief = moment, self._nodal(patches.nodal(pressure[..., None] * patches.areas * axes[:, None]))
+        return self._relief[1]
+
+    def _absent(self, phase: int) -> NDArray[np.bool_]:
+        """Nodes that no active cell has take no damage, and those that have been dug out stay where they were."""
+        equations, absent = self._equations, np.zeros_like(self._supported)
+        if equations.ground and equations.ground.changes:
+            domain, works = equations.domain, equations.ground.works
+            absent[:, equations.columns["damage"]] = ~domain.owns(domain.grid.cells[works.active(phase)])
+            absent[~domain.owns(domain.grid.cells[works.dug > phase]), equations.columns["displacement"]] = True
+        return absent
+
     def held(self, phase: int) -> NDArray[np.bool_]:
         """The displacements that are prescribed. The main loading takes over from a support in its own direction.
 
         It leaves its boundary alone during stages, and otherwise holds it from the start.
         """
+        supported = self._supported | self._absent(phase)
         if self.force_controlled:
-            return self._supported & ~self._driven if phase == self.main else self._supported
-        return self._supported | self._driven if self.main in (1, phase) else self._supported
+            return supported & ~self._driven if phase == self.main else supported
+        return supported | self._driven if self.main in (1, phase) else supported
 
     def displaces(self, phase: int) -> bool:
         return phase == self.main and not self.force_controlled
@@ -85,7 +125,27 @@ class Loads:
     def dead(self, phase: int, load: float) -> Array:
         """The boundary forces other than the main load."""
         forces = self.pressure * self.confinement + sum(self._stages[: max(phase, 1)])
+        forces = forces + self._without_water(self._moment(phase, load))
         return np.asarray(forces + load * self._stages[phase] if 0 < phase < self.main else forces)
+
+    def _moment(self, phase: int, load: float) -> Moment:
+        return Moment(phase, load) if 0 < phase < self.main else Moment(min(phase, self.main - 1))
+
+    def apply(self, phase: int, load: float) -> None:
+        """Give the equations the loads that act within the body."""
+        self._equations.gravity_factor.assign(self.gravity_factor(phase, load))
+        if self._equations.ground:
+            self._equations.ground.move_to(self._moment(phase, load))
+
+    @cached_property
+    def _external(self) -> Vector:
+        equations = self._equations
+        return Vector(equations.external(fd.TestFunction(equations.z.function_space())) * equations.domain.points)
+
+    def within(self, phase: int, load: float) -> Array:
+        """Applies them, and returns their forces."""
+        self.apply(phase, load)
+        return self._external()
 
     def gravity_factor(self, phase: int, load: float) -> float:
         return float(phase > 0) if phase != 1 or self.main == 1 else load

@@ -10,10 +10,11 @@ from ufl.algorithms import extract_coefficients
 from ufl.constantvalue import ScalarValue, Zero
 from ufl.core.expr import Expr
 
-from frictionfield.case.material import MODULI
+from frictionfield.case.material import GROUND_KEYS, GROWING, MODULI, PLASTIC_KEYS, STRENGTH_KEYS
 from frictionfield.case.messages import unknown_key
 from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.depths import Depths
 from frictionfield.discrete.equations import Equations
 from frictionfield.discrete.quadrature import symmetric_pairs
 from frictionfield.errors import InputError
@@ -31,6 +32,10 @@ _RANGES = {
     "residual_cohesion": ("at least 0", lambda x: x >= 0),
     "dilation_angle": ("from 0 to 90", lambda x: (x >= 0) & (x < 90)),
     "tensile_strength": ("at least 0", lambda x: x >= 0),
+    "saturated_density": ("at least 0", lambda x: x >= 0),
+    "k0": ("at least 0", lambda x: x >= 0),
+    "pore_pressure_ratio": ("between -1 and 1", lambda x: abs(x) < 1),
+    "pore_pressure": ("finite", lambda x: np.isfinite(x)),
 }
 _AT_MOST = {
     "residual_friction_angle": "friction_angle",
@@ -83,6 +88,8 @@ class ParameterMap:
             for key, scale in self._scale.items():
                 scale[inside] = factors.get(key, 1.0)
                 self._offset[inside, columns[key]] = region.material.get(given if key == modulus else key, 0.0)
+            for key in set(case.ground_keys) - self._scale.keys():
+                self._offset[inside, columns[key]] = region.material.get(key, 0.0)
 
         pairs = ["xyz"[i] + "xyz"[j] for i, j in symmetric_pairs(domain.dimension)]
         self._stress = points.columns["initial_stress"]
@@ -93,7 +100,7 @@ class ParameterMap:
             f"regions.{number}.{key}": (number, key)
             for number, region in enumerate(case.regions)
             for key in case.material_in(region).keys_under(case.phase_field.law)
-            if not region.elastic or key in (*MODULI, "poisson_ratio", "density")
+            if not region.elastic or key not in (*STRENGTH_KEYS, *PLASTIC_KEYS, *GROWING)
         }
         """Optional parameters, each added to one key in one region."""
         for name, values in initial.items():
@@ -101,6 +108,11 @@ class ParameterMap:
         self._offset[:, columns["fracture_energy"]] *= self.breakable
         if "fracture_energy" in self._scale:
             self._scale["fracture_energy"] *= self.breakable
+        self._depths = None
+        if equations.ground:
+            places = np.column_stack([self.evaluate(x) for x in fd.SpatialCoordinate(domain.mesh)])
+            self._depths = Depths(case, equations.ground, domain, self.cell_ids, places, columns)
+            self._depths.fill(self._offset)
 
     def point_ids(self) -> Indices:
         """A number for each point that does not depend on how Firedrake has turned its cell."""
@@ -137,17 +149,18 @@ class ParameterMap:
         for key, value in values.items():
             for column, factor, part in self._parts(key, value):
                 table[:, column] += factor * self.evaluate(part)
-        return table
+        return self._depths.fill(table) if self._depths else table
 
     def transpose(self, key: str, value: Any, function: fd.Function, weight: Array) -> Array | float:
         """A derivative with respect to the table, as one with respect to a Function in a parameter's value."""
         total: Array | float = 0.0
         for column, factor, part in self._parts(key, value):
+            own = factor * (self._depths.gathered(weight, column) if self._depths else weight[:, column])
             if part is function and is_scalar(function):
-                total += self._domain.sum(factor * weight[:, column])
+                total += self._domain.sum(own)
             elif function in extract_coefficients(part):
                 density = fd.Function(self._space)
-                density.dat.data_wo[:] = factor * weight[:, column] / self.volumes
+                density.dat.data_wo[:] = own / self.volumes
                 total += fd.assemble(fd.derivative(density * part * self._domain.points, function)).dat.data_ro
         return total
 
@@ -158,6 +171,8 @@ class ParameterMap:
                 raise InputError(f"parameters: {key} is missing")
         for key, value in values.items():
             if key not in known and key not in self.regional:
+                if key in GROUND_KEYS:
+                    raise InputError(f"parameters: {key}: first give the case a material.{key}, which this replaces")
                 raise InputError(f"parameters: {key}: {unknown_key(key, known)}")
             shape = (dimension, dimension) if key == "initial_stress" else ()
             if not isinstance(value, (Real, Expr)) or getattr(value, "ufl_shape", ()) != shape:

@@ -24,7 +24,12 @@ from frictionfield.mesh.grid import Grid
 
 PAST_STRENGTH = 1e-3
 """An initial stress is refused if it is this share past the strength: one that is just on the envelope passes."""
-TOO_STRESSED = "initial_stress (with loading.pressure) is past the material's peak strength"
+
+
+def too_stressed(case: Case) -> str:
+    if "k0" in case.ground_keys:
+        return "material.k0: the stress at rest is past the peak strength; bring K0 nearer to 1"
+    return "initial_stress (with loading.pressure) is past the material's peak strength"
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +79,7 @@ class System:
         self._initial_damage = damage[domain.node_ids]
         self.parameters = ParameterMap(case, equations, initial)
         self.size = domain.sum(self.parameters.volumes) ** (1 / domain.dimension)
-        self.remembered = slice(0, max(equations.points.columns[name].stop for name in law.history))
+        self.remembered = slice(0, max(equations.points.columns[name].stop for name in equations.history))
         """The history's columns in the table of points."""
         self._lagged = [int(equations.points.columns[name].start) for name in law.lagged]
         self._smoothing = Smoothing(domain, equations.points, law.reach) if law.lagged else None
@@ -147,13 +152,13 @@ class System:
             self.observe()
             seen = self.equations.response
             if self.domain.any((seen["yielding"] > PAST_STRENGTH) & (seen["g"] > 0)):
-                raise InputError(TOO_STRESSED)
+                raise InputError(too_stressed(self.case))
         stress = np.abs(self.equations.points["initial_stress"]).max(axis=1)
         scale = self.domain.sum(stress * self.parameters.volumes) / self.size + self.domain.sum(
             abs(self.loads.dead(0, 0))
         )
         unbalanced = np.abs(trial.residual[:, self.u]).sum(axis=1)
-        if self.domain.sum(unbalanced) > 1e-3 * scale:
+        if self.domain.sum(unbalanced) > 1e-3 * scale + 1e-9 * self.force_scale:
             mine = (unbalanced.max(), self.domain.grid.points[self.domain.node_ids[unbalanced.argmax()]].tolist())
             where = ", ".join(f"{x:.4g}" for x in max(self.domain.comm.allgather(mine))[1])
             raise InputError(
@@ -167,14 +172,14 @@ class System:
         if self.loads.weakened:
             self.loads.pattern = np.zeros_like(start.z) if start.motion is None else start.motion
         self.held: NDArray[np.bool_] = self.loads.held(control.phase).copy()
-        self.held[:, self.d] = self.unbreakable
+        self.held[:, self.d] |= self.unbreakable
         self.equations.points.function.dat.data[:, self.remembered] = start.history
         self.equations.turning.assign(float(control.turning))
 
     def trial(self, z: Array, load: float) -> Trial:
         start, phase, loads, total = self.start, self.control.phase, self.loads, self.domain.sum
         self.equations.z.dat.data_wo[:] = z
-        self.equations.gravity_factor.assign(loads.gravity_factor(phase, load))
+        loads.apply(phase, load)
         if loads.weakened:
             self.equations.factor.assign(self.reduction + load * loads.pushes(phase))
         residual = self._residual() - loads.dead(phase, load)
@@ -277,7 +282,11 @@ class System:
         last_load, last_displacement = start.origin(control.phase)
         mean_load = (trial.load + last_load) / 2
         work = total(loads.dead(control.phase, mean_load) * (trial.z - start.z))
-        work += loads.gravity_factor(control.phase, mean_load) * (potential - start.potential)
+        if self.equations.ground:
+            work += total(loads.within(control.phase, mean_load) * (trial.z - start.z))
+            loads.apply(control.phase, trial.load)
+        else:
+            work += loads.gravity_factor(control.phase, mean_load) * (potential - start.potential)
         if control.phase == loads.main and not loads.weakened:
             work += (trial.force + start.force) / 2 * (trial.displacement - last_displacement)
         return State(

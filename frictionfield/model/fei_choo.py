@@ -143,7 +143,7 @@ class FeiChoo(Law):
 
     def respond(self, z: Named, at: Named) -> Response:
         """One continuous law for the intact, stick, slip and open states."""
-        material, strain, n = Material.at(at), sym(grad(z.displacement)), at.normal
+        material, strain, n = Material.at(at), z.strain, at.normal
         shear_modulus = material.shear_modulus
         bulk = at.initial_stress + material.elastic_stress(strain)
         pressure = -dot(n, bulk * n)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from ufl import Form, Measure
+from ufl import Form, Measure, grad, sym
 from ufl.core.expr import Expr
 
 from frictionfield.case.schema import Case
@@ -17,7 +17,7 @@ from frictionfield.mesh.grid import Grid
 
 Array = NDArray[np.float64]
 Named = SimpleNamespace
-"""UFL expressions by name. `z` has `displacement` and the law's `nodal` fields, and `at` its history and parameters."""
+"""UFL expressions by name. `z` has `displacement`, `strain` and the `nodal` fields; `at`, history and parameters."""
 SCALAR, VECTOR, SYMMETRIC = range(3)
 INTACT, STICK, SLIP, OPEN = range(4)
 """The values of the output `contact_state`."""
@@ -92,6 +92,10 @@ class Law(ABC):
     def __init__(self, case: Case, setting: Setting) -> None:
         self.case, self.setting = case, setting
         self.length = setting.constant(case.phase_field.length)
+
+    def strain(self, displacement: Expr) -> Expr:
+        """`respond` must take it from `z.strain`, which leaves out what came before the point's cell was placed."""
+        return sym(grad(displacement))
 
     @abstractmethod
     def start(self, grid: Grid) -> tuple[Array, dict[str, Any]]:

@@ -180,8 +180,8 @@ class Plastic(Law):
             }
         return changes
 
-    def _strain(self, z: Named) -> Expr:
-        return sym(self.setting.gradient(z.displacement))
+    def strain(self, displacement: Expr) -> Expr:
+        return sym(self.setting.gradient(displacement))
 
     def _shares(self, at: Named) -> dict[str, Expr]:
         """The weight of a point in each smoothed pressure."""
@@ -191,7 +191,7 @@ class Plastic(Law):
         return {name: shares[name] + 1e-6 for name in self.nodal if name in shares}
 
     def respond(self, z: Named, at: Named) -> Response:
-        material, strain = Material.at(at), self._strain(z)
+        material, strain = Material.at(at), z.strain
         least = LEAST_STRENGTH * material.shear_modulus
         trial = at.initial_stress + material.elastic_stress(strain - at.plastic_strain)
 
@@ -264,7 +264,7 @@ class Plastic(Law):
 
     def work(self, response: Response, test: Named) -> Expr:
         sources = sum(source * getattr(test, name) for name, source in response.source.items())
-        return response.weight * inner(response.stress, self._strain(test)) - sources
+        return response.weight * inner(response.stress, test.strain) - sources
 
     def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
         def helmholtz(field: Expr, reach: Expr) -> Expr:
@@ -310,7 +310,7 @@ class Plastic(Law):
         material = Material.at(at)
         doubt = (self.setting.doubt / material.shear_modulus) ** 2
         share = conditional(response.yielding > 0, doubt / (doubt + inner(response.flow, response.flow) + 1e-100), 0)
-        return response.weight * share * inner(material.elastic_stress(self._strain(trial)), self._strain(test))
+        return response.weight * share * inner(material.elastic_stress(trial.strain), test.strain)
 
 
 LAW = Plastic

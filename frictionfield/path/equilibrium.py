@@ -6,7 +6,7 @@ from typing import Any
 
 from frictionfield.case.loading import NOTHING_TO_PUSH
 from frictionfield.discrete.state import State
-from frictionfield.discrete.system import PAST_STRENGTH, TOO_STRESSED, Setup, System
+from frictionfield.discrete.system import PAST_STRENGTH, Setup, System, too_stressed
 from frictionfield.errors import InputError
 from frictionfield.path.peak import Bracket
 from frictionfield.path.predictor import Predictor
@@ -88,7 +88,7 @@ class Driver:
         intact = system.commit(system.trial(0 * unsolved.z, 0.0))
         system.begin(intact, unsolved.control)
         if system.domain.any(system.trial(intact.z, 0.0).residual[:, system.d] < -PAST_STRENGTH * system.cost):
-            raise InputError(TOO_STRESSED)
+            raise InputError(too_stressed(system.case))
         system.check_length()
         return self.stepper.settle(unsolved)
 

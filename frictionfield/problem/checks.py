@@ -15,7 +15,9 @@ from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import cell_widths, cells_touching, facet_normals, place
+from frictionfield.problem.ground_checks import check_ground
 from frictionfield.problem.selection import boundary_facets, region_cells, selected_points
+from frictionfield.problem.stages import Earthworks
 
 __all__ = ["cell_widths", "check_grid", "resolution"]
 
@@ -104,6 +106,7 @@ def _points(grid: Grid, key: str, where: Loading | Support) -> Indices:
 def _check_surfaces(case: Case, grid: Grid) -> None:
     surfaces = [("loading.confined_boundaries", name) for name in case.loading.confined_boundaries]
     surfaces += [(f"loads.{i}.boundary", load.boundary) for i, load in enumerate(case.loads)]
+    surfaces += [("water.dry", name) for name in (case.water.dry if case.water else ())]
     if case.loading.control == "force" and case.loading.boundary:
         surfaces.append(("loading.boundary", case.loading.boundary))
     for key, name in surfaces:
@@ -121,7 +124,7 @@ def _check_supports(case: Case, grid: Grid) -> None:
         phases = [(supported & ~driven, " (under force control the loading holds nothing)")]
     else:
         phases = [(supported | driven, "")]
-    if any(case.gravity or ()) or any(load.stage for load in case.loads):
+    if case.stages:
         phases.append((supported, " while gravity and the staged loads go on, when the loading holds nothing"))
 
     from frictionfield.mesh.rigid import Bodies  # SciPy loads only once every name has been found.
@@ -130,6 +133,14 @@ def _check_supports(case: Case, grid: Grid) -> None:
     for held, when in phases:
         if freedom := bodies.freedom(held):
             raise InputError(f"supports: {freedom}{when}; it is unsupported, so add [[supports]]")
+    works = Earthworks(case, grid)
+    for stage in range(case.stages + 1 if case.has_earthworks else 0):
+        if not (active := works.active(stage)).any():
+            raise InputError(f"regions: no ground is there in stage {stage}; check placed and dug")
+        used, cells = np.unique(grid.cells[active], return_inverse=True)
+        part = Grid(grid.points[used], cells.reshape(-1, grid.cells.shape[1]))
+        if freedom := Bodies(part).freedom(supported[used]):
+            raise InputError(f"supports: with the regions that are there in stage {stage}, {freedom}")
 
 
 def check_grid(case: Case, grid: Grid) -> list[str]:
@@ -141,6 +152,7 @@ def check_grid(case: Case, grid: Grid) -> list[str]:
     warnings += _check_cracks(case, grid, breakable)
     _check_surfaces(case, grid)
     _check_supports(case, grid)
+    warnings += check_ground(case, grid)
     if not breakable.any():
         warnings.append("every cell is in an elastic region, so nothing can break")
     elif (ratio := resolution(case, grid)) < COARSEST * (1 - 1e-6):

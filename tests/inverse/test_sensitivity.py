@@ -11,7 +11,7 @@ from runs import settings
 from tapes import both_laws, under
 
 from frictionfield import Simulation, analytic, load_case
-from frictionfield.case.material import MATERIAL_UNITS, STRENGTH_KEYS
+from frictionfield.case.material import MODULI, STRENGTH_KEYS
 from frictionfield.cli import main
 from frictionfield.inverse.sensitivity import sensitivity
 from frictionfield.inverse.taping import private_tape
@@ -53,7 +53,7 @@ def test_command_writes_verified_numbers_and_maps(tmp_path, capsys):
     assert command("simple-shear", STRIP, tmp_path, "--maps", "--verify") == 0
     found = read(tmp_path)
     assert found["format_version"] == 1 and found["peak_located"]
-    assert list(found["gradient"]) == list(MATERIAL_UNITS)
+    assert list(found["gradient"]) == [*MODULI, "poisson_ratio", *STRENGTH_KEYS, "density"]
     assert found["gradient"]["cohesion"] == pytest.approx(0.01, rel=0.01)
     assert found["pressure"]["gradient"] == pytest.approx(0.01 * np.tan(np.radians(15)), rel=0.01)
     assert all(check["agrees"] for check in found["verification"].values())
