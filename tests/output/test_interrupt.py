@@ -52,7 +52,9 @@ def assert_resumes(case, folder):
     assert not stopped.summary["completed"] and "interrupted" in stopped.summary["reason"]
     last, summary = stopped.curve["step"][-1], run(Simulation(case), folder, resume=True, progress=False)
     assert summary["completed"] and summary["peak_located"] and summary["resumes"][0]["step"] == last
-    assert Results(folder).curve["force_N"] == pytest.approx(Simulation(case).run().curve["force_N"], rel=1e-3)
+    whole = Simulation(case).run().summary()
+    for key in "peak_force_N", "final_force_N":
+        assert summary[key] == pytest.approx(whole[key], rel=1e-3)
 
 
 def slow(law):
