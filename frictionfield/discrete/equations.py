@@ -10,16 +10,13 @@ from ufl.core.expr import Expr
 from frictionfield.case.schema import Case
 from frictionfield.discrete.domain import Domain
 from frictionfield.discrete.ground import GHOST, Ground, Site, has_ground
+from frictionfield.discrete.hexahedra import mean_gradient
 from frictionfield.discrete.quadrature import PointFields
 from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR, Named, Setting, law_of
 
 COMMON = dict(modulus=SCALAR, is_youngs=SCALAR, poisson_ratio=SCALAR, density=SCALAR, initial_stress=SYMMETRIC)
 """The parameters of every law."""
 FIELDS = dict(potential=SCALAR, damage=SCALAR, damage_gradient=VECTOR)
-
-
-def _mean_gradient(field: Expr) -> Expr:
-    return fd.cell_avg(fd.grad(field))
 
 
 class Equations:
@@ -31,9 +28,7 @@ class Equations:
         self.turning, self.breaking, self.doubt = (fd.Constant(0.0) for _ in range(3))
         self.factor = fd.Constant(1.0)
         self.reduction = fd.variable(self.factor) if case.loading.control == "strength" else 1
-        gradient, weight = fd.grad, 1
-        if domain.hourglass and dimension == 3:
-            gradient, weight = _mean_gradient, fd.CellVolume(mesh) / abs(fd.JacobianDeterminant(mesh))
+        gradient, weight = mean_gradient(domain) or (fd.grad, 1)
         setting = Setting(
             fd.Constant,
             domain.points,

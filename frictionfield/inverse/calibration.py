@@ -55,9 +55,7 @@ def _warnings(unknowns: Unknowns, point: Point, case: Case) -> Iterator[str]:
         yield f"no curve gives its volume change, and the forces alone say little of {DILATION}"
     for key in unknowns.at_bounds(point.x):
         pairs = [
-            (low, getattr(material, low), getattr(material, cap))
-            for low, cap in CAPS.items()
-            if key in (low, cap)
+            (low, getattr(material, low), getattr(material, cap)) for low, cap in CAPS.items() if key in (low, cap)
         ]
         tight = [ORDERS[low] for low, value, most in pairs if value is not None and most - value < 0.005 * most]
         bound = f"the bound {tight[0]}" if tight else "a bound"

@@ -77,6 +77,8 @@ class Response:
     drive: Expr
     """The work that they would do against the whole drop from the peak strength to the residual."""
     driven: Expr
+    capacity: Expr
+    """The sum of that so far, and the sum that breaks a band."""
     yielding: Expr
     """Their sum over the yield strain."""
     strength: Expr
@@ -136,7 +138,7 @@ class Plastic(Law):
     carried = dict(stress=SYMMETRIC, flow=SYMMETRIC) | dict.fromkeys(("shear", "opening", "drive", "yielding"), SCALAR)
     reported = dict.fromkeys(
         (
-            *("strength", "tension", "pressure", "dilation", "driven", "weight"),
+            *("strength", "tension", "pressure", "dilation", "driven", "capacity", "weight"),
             *("g", "m", "slip", "contact_state", "stored_energy"),
         ),
         SCALAR,
@@ -246,6 +248,7 @@ class Plastic(Law):
             opening=flow.opening,
             drive=drive,
             driven=at.driven + drive,
+            capacity=2 * at.fracture_energy / at.core,
             yielding=(flow.shear + flow.opening) * material.shear_modulus / (peak + 1e4 * least),
             strength=strength,
             pressure=max_value(pressure, -peak_tension),
@@ -280,7 +283,9 @@ class Plastic(Law):
     def hourglass(self, z: Named, cell: Named) -> Expr:
         fading = (1 - cell.softens * cell_avg(z.damage)) ** 2 / (1 + cell.ductility / FADING)
         share = conditional(cell.fracture_energy > 0, HOURGLASS * fading + LEAST_HOURGLASS, ELASTIC_HOURGLASS)
-        return share * Material.at(cell).shear_modulus * grad(z.displacement)
+        stress = share * Material.at(cell).shear_modulus * grad(z.displacement)
+        # The centre of an extruded cell gives its corners equal shares of a stress along it, and a traction does not.
+        return stress + cell.initial_stress if self.case.dimension == 3 and self.setting.gradient is grad else stress
 
     def damage_cost(self, at: Named) -> Expr:
         return at.fracture_energy / self.length
@@ -299,17 +304,21 @@ class Plastic(Law):
 
     def dissipation(self, seen: Any, before: Array) -> Dissipation:
         kept = np.column_stack([seen[name] for name in ("strength", "pressure", "tension", "damage")])
-        strength, pressure, tension, _ = np.where(before[:, :1] > 0, (before + kept) / 2, kept).T
+        # A step that breaks a point spends only its first part on that, which matters in a snap.
+        left = np.maximum(1 - before[:, -1], 0) * seen["capacity"] + 1e-300
+        breaking = left / np.maximum(left, seen["drive"])
+        early = breaking / 2 * (before[:, 0] > 0)
+        strength, pressure, tension, _ = (kept + early[:, None] * (before - kept)).T
         work = (strength - seen["dilation"] * pressure) * seen["shear"] + tension * seen["opening"]
         # This part becomes G_II times the area of a band, and is slight where the soil only yields.
-        fracture = (seen["driven"] - seen["drive"] / 2) * (seen["damage"] - before[:, -1])
+        fracture = (seen["driven"] - seen["drive"] * (1 - breaking / 2)) * (seen["damage"] - before[:, -1])
         return Dissipation(kept, seen["weight"] * (work - fracture), seen["weight"] * fracture)
 
     def damping(self, response: Response, last: Named, at: Named, trial: Named, test: Named) -> Expr:
         """A point that has hardly begun to flow may well unload, so it keeps some of its elastic stiffness."""
         material = Material.at(at)
-        doubt = (self.setting.doubt / material.shear_modulus) ** 2
-        share = conditional(response.yielding > 0, doubt / (doubt + inner(response.flow, response.flow) + 1e-100), 0)
+        doubt, flow = self.setting.doubt / material.shear_modulus, sqrt(inner(response.flow, response.flow))
+        share = conditional(response.yielding > 0, doubt / (doubt + flow + 1e-100), 0)
         return response.weight * share * inner(material.elastic_stress(trial.strain), test.strain)
 
 

@@ -36,6 +36,8 @@ def follow(newton: StepSolver, predictor: Predictor, target: float) -> Predictor
     if before is None or predictor.growth <= ROUNDING * start.damage:
         return None
     largest, trace = system.case.loading.step, predictor.trace or quantised(predictor.growth)
+    # Under a plastic law the damage stops growing when a band breaks, so it can only measure a path that turns back.
+    forwards = 0.0 if system.law.convex else PACE * largest
     for _ in range(TRIES):
         control = replace(start.control, quantity="damage", target=start.damage + trace, turning=False)
         guess = predictor.predict(system, control)
@@ -52,7 +54,7 @@ def follow(newton: StepSolver, predictor: Predictor, target: float) -> Predictor
         if heading * (target - state.displacement) < 1e-6 * largest:
             return None
         if error <= REJECT and abs(moved) <= largest:
-            trace *= _lengthening(error, abs(moved) / largest) if moved < PACE * largest else 0
+            trace *= _lengthening(error, abs(moved) / largest) if moved < forwards else 0
             return predictor.then(state, trace=trace, pace=PACE)
         trace /= 4
     return None

@@ -201,8 +201,8 @@ def _snaps(top: State, after: State) -> bool:
 def locate(solver: StepSolver, bracket: Bracket) -> Summit:
     before, top, after, system = bracket.before, bracket.top, bracket.after, solver.system
     measures: list[Literal["damage", "displacement"]] = ["damage"] if bracket.encloses_peak else []
-    if system.law.convex and before and after and not (measures and _snaps(top, after)):
-        measures.insert(0, "displacement")
+    if system.law.convex and before and after:
+        measures.insert(int(_snaps(top, after)), "displacement")
     for measure in measures:
         try:
             return _Search(solver, bracket, measure).summit()

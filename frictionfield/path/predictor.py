@@ -31,7 +31,7 @@ def between(system: System, left: State, right: State, damage: float) -> Guess:
     share = (damage - left.damage) / (right.damage - left.damage)
     load = left.origin(right.control.phase)[0]
     shares = np.full(left.z.shape[1], share)
-    if share < EARLY and right.max_damage - left.max_damage > BAND_FORMS:
+    if share < EARLY and right.max_damage - left.max_damage > BAND_FORMS and not system.law.convex:
         shares[np.arange(len(shares)) != system.d] = share = (
             0  # The slip of a formed band is nothing like that of one that is starting.
         )
@@ -97,4 +97,6 @@ class Predictor:
         ratio, tolerance = self.ratio(control), system.case.solver.step_tolerance
         if not (ratio and tolerance and control.phase == system.loads.main):
             return math.inf
-        return 4 * tolerance * max(self.force_range, LEAST_RANGE * system.force_scale) * min(1 + 1 / ratio, 4)
+        # Plastic soil under its own weight has small kinks in proportion to the whole force, however little that changes.
+        size = max(self.force_range, LEAST_RANGE * system.force_scale, system.law.convex * abs(self.origin))
+        return 4 * tolerance * size * min(1 + 1 / ratio, 4)

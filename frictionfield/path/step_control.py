@@ -139,9 +139,15 @@ class Stepper:
             pace = 1.0 if pace >= first else 4 * pace
         elif error > 1 and pace > fine:
             pace /= 2
-        elif pace < fine or error < EASY and self.newton.iterations - iterations <= self.newton.laboured:
+        elif pace < fine or error < EASY and self._may_lengthen(control, pace, self.newton.iterations - iterations):
             pace = min(1.0, pace * (4 if error < VERY_EASY else 2))
         return predictor.then(state, pace=pace, snap=snap, before=None if snap else start)
+
+    def _may_lengthen(self, control: Control, pace: float, iterations: int) -> bool:
+        """After a laboured step, only every fourth time: the labour may have had nothing to do with its length."""
+        return (
+            iterations <= self.newton.laboured or round(control.target / pace / self._largest(control.phase)) % 4 == 0
+        )
 
     def _catches_up(self, predictor: Predictor, control: Control) -> bool:
         """Whether the step's change in force is that of a lagged history, and says nothing of the curve's slope."""

@@ -25,13 +25,12 @@ def _contains(grid: Grid, point: Array) -> bool:
     return bool(np.any(np.all(turns >= 0, axis=1) | np.all(turns <= 0, axis=1)))
 
 
-def _polyline(grid: Grid, vertices: Array, length: float) -> Iterator[Facet]:
+def _polyline(grid: Grid, vertices: Array, short: float) -> Iterator[Facet]:
     ends = vertices.copy()
     for tip, neighbour in ((0, 1), (-1, -2)):
         outward = vertices[tip] - vertices[neighbour]
         if _contains(grid, vertices[tip] + 1e-6 * outward):
-            # The round cap of damage at a tip holds the energy of πL/4 of crack, so the sharp part stops that short.
-            ends[tip] -= outward * min(np.pi * length / 4 / float(np.linalg.norm(outward)), 0.45)
+            ends[tip] -= outward * min(short / float(np.linalg.norm(outward)), 0.45)
         else:
             ends[tip] += 1e-6 * outward
     for start, end in pairwise(ends):
@@ -57,13 +56,13 @@ def _polygon(grid: Grid, corners: Array) -> Facet:
     return normal, height, np.where(inside, 0, to_rim)
 
 
-def _facets(case: Case, grid: Grid, length: float) -> Iterator[Facet]:
-    """`length` is that of the damage around the cracks, or 0 if they are sharp."""
+def _facets(case: Case, grid: Grid, short: float) -> Iterator[Facet]:
+    """A blunt tip acts as a longer crack, so a polyline stops `short` of each tip inside the body."""
     if case.geometry.notch:
-        yield from _polyline(grid, np.array([[0, 0], [case.geometry.notch, 0]], dtype=float), length)
+        yield from _polyline(grid, np.array([[0, 0], [case.geometry.notch, 0]], dtype=float), short)
     for crack in case.cracks:
         if grid.dimension == 2:
-            yield from _polyline(grid, np.array(crack.points), length)
+            yield from _polyline(grid, np.array(crack.points), short)
         else:
             yield _polygon(grid, np.array(crack.points))
 
@@ -72,7 +71,8 @@ def initial_cracks(case: Case, grid: Grid) -> tuple[Array, Array]:
     """The damage at each point, and the normal in each cell: zero in those that no crack reaches."""
     damage, normals = np.zeros(len(grid.points)), np.zeros((len(grid.cells), grid.dimension))
     strongest = np.zeros(len(grid.cells))
-    for normal, height, beyond in _facets(case, grid, case.phase_field.length):
+    # The round cap of damage at a tip holds the energy of πL/4 of crack.
+    for normal, height, beyond in _facets(case, grid, np.pi * case.phase_field.length / 4):
         profile = np.maximum(1 - np.hypot(height, beyond) / (2 * case.phase_field.length), 0) ** 2
         # Each cell that the crack cuts must have a fully broken point: the one nearest to it.
         heights, slack = height[grid.cells], 1e-9 * case.phase_field.length
@@ -89,8 +89,9 @@ def initial_cracks(case: Case, grid: Grid) -> tuple[Array, Array]:
 def cracked_cells(case: Case, grid: Grid) -> Array:
     """The normal in each cell of the layer that stands for a sharp crack, and zero in the others."""
     normals = np.zeros((len(grid.cells), grid.dimension))
-    for normal, height, beyond in _facets(case, grid, 0.0):
-        heights, widths = height[grid.cells], cell_widths(grid)
+    widths = cell_widths(grid)
+    for normal, height, beyond in _facets(case, grid, LAYER / 2 * float(np.median(widths))):
+        heights = height[grid.cells]
         cut = (heights.min(axis=1) <= 0) & (heights.max(axis=1) >= 0)
         near = cut | (np.abs(heights.mean(axis=1)) < LAYER / 2 * widths)
         normals[near & ((beyond[grid.cells] == 0).mean(axis=1) >= 0.5)] = normal

@@ -13,16 +13,20 @@ from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.system import System
 from frictionfield.solver import feedback
 from frictionfield.solver.helmholtz import Fields
-from frictionfield.solver.iterate import LOG, Iterate, StepFailed
+from frictionfield.solver.iterate import LOG, SETBACK, Iterate, StepFailed
 from frictionfield.solver.linear import LinearSolver
 from frictionfield.solver.step import StepSolver
 
 UPHILL, DOWNHILL = 0.5, 0.3
 """Shares of the first slope that may be left. A search that stops short of a kink would meet it again."""
-SEARCHES = 30
+SEARCHES, LEAST_SHARE = 30, 1e-8
 """The residuals that a line search may spend. Along a mechanism, the first guess can be 10⁸ times too far."""
 SLACK = 1e-3
 """Of the tolerance: how far a direction may take d below its bound, so that rounding does not change the active set."""
+YIELD_SEARCH = np.geomspace(1e-6, 1, 40)
+"""The shares of the present force that are added, in turn, to find where yield begins."""
+CHATTER, GRACE = 0.02, 5
+"""Below this error a step is nearly solved, and gets this many more iterations each time that it is."""
 SHORT = 0.3
 """After a line search that takes less than this share, points near their strength are stiffened, and then more."""
 
@@ -39,6 +43,12 @@ class Move:
 
 
 class ConvexIterate(Iterate):
+    def count_iteration(self) -> None:
+        """Where much soil rests just at its strength, points chatter for a while, and a shorter step would not help."""
+        if self.error < CHATTER:
+            self._budget = max(self._budget, min(self.iterations + GRACE, self.system.case.solver.max_iterations))
+        super().count_iteration()
+
     def _field_error(self, unbalanced: Array) -> float:
         """The mean error in d over the damaged zone, or that of a pressure as the force on a band, if it is larger."""
         system, damage = self.system, self.trial.z[:, self.system.d]
@@ -122,7 +132,7 @@ class Splitting(StepSolver):
         if by_damage:
             along = fields.solve(-self._forces(self._unit))
             if not (rate := self._sum(gradient * along)):
-                raise StepFailed("nothing yields, so no load gives the damage")
+                return self._to_yield(move)
             further = (iterate.gap - self._sum(gradient * first)) / rate
             first, move = first + further * along, move.plus(further, self._unit)
 
@@ -145,6 +155,18 @@ class Splitting(StepSolver):
             move = move.plus(weight, response)
         return move
 
+    def _to_yield(self, move: Move) -> Move:
+        """While nothing yields, no change in load gives any damage. So load on until enough does."""
+        iterate, start, d = self._iterate, self._iterate.trial, self.system.d
+        force = self._sum(self.system.loads.reaction * self._block.multiply(self._unit.z))
+        elastic_range = start.force / (1.0 if self.system.loads.force_controlled else force)
+        for share in YIELD_SEARCH:
+            further = move.plus(share * elastic_range, self._unit)
+            iterate.move_to(start.z + further.z, start.load + further.load)
+            if self._sum(iterate.trial.residual[:, d]) < min(2 * self._sum(start.residual[:, d]), 0):
+                return Move(0 * move.z)
+        raise StepFailed("nothing yields, so no load gives the damage")
+
     def _search(self, move: Move) -> float:
         """Go to about where the energy is least along the displacement, and return the share of the way that is.
 
@@ -153,6 +175,8 @@ class Splitting(StepSolver):
         iterate, start, placed = self._iterate, self._iterate.trial, self._iterate.is_placed
         shift, free = move.z * self._is_u, move.z * self._free
         first, curvature = self._sum(start.residual * free), self._sum(shift * self._block.multiply(shift)) + 1e-300
+
+        worst = SETBACK * iterate.damage_error + CHATTER
 
         def slope_at(share: float) -> float:
             """From -1 at the start, to 0 at the end if the linearisation held."""
@@ -168,4 +192,8 @@ class Splitting(StepSolver):
             if -DOWNHILL * (1 - share) <= slope <= UPHILL:
                 break
             below, above = ((share, slope), above) if slope < 0 else (below, (share, slope))
+        # Where few points yield, the tangent asks for far too much load to reach a prescribed damage.
+        while self.system.control.quantity == "damage" and iterate.damage_error > worst and share > LEAST_SHARE:
+            share /= 3
+            slope_at(share)
         return share
