@@ -1,7 +1,18 @@
 """The checks of `make verify`, at a coarse size and with the same limits."""
 
 import pytest
-from verification import biaxial, derivatives, locking, shear, slope, soils, solids  # noqa: F401
+from verification import (  # noqa: F401
+    biaxial,
+    derivatives,
+    locking,
+    plastic,
+    plastic_derivatives,
+    random_ground,
+    shear,
+    slope,
+    soils,
+    solids,
+)
 from verification.lines import CHECKS
 
 

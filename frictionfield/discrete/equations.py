@@ -110,7 +110,12 @@ class Equations:
         """Equilibrium without the boundary loads, and the equations of the other nodal fields."""
         domain, v = self.domain, self.split(test)
         v.damage = self._active * v.damage
-        form = (self._stressed * self.law.work(self._response, v) - self.external(test)) * domain.points
+        work = self.law.work(self._response, v)
+        work += sum(
+            self.law.field_work(self._response, name, getattr(self._z, name), getattr(v, name))
+            for name in self.law.nodal
+        )
+        form = (self._stressed * work - self.external(test)) * domain.points
         if domain.hourglass:
             work = self._active_cell * fd.inner(self.law.hourglass(self._z, self._cell), fd.grad(v.displacement))
             form += work * domain.exact - work * domain.points
@@ -142,7 +147,9 @@ class Equations:
         space = fd.FunctionSpace(self.domain.mesh, "CG", 1)
         field = fd.Function(space)
         energy = self.field_energy(Named(**vars(self._z) | {name: field}))
-        return fd.derivative(fd.derivative(energy, field), field)
+        stiffness = fd.derivative(fd.derivative(energy, field), field)
+        work = self.law.field_work(self._response, name, fd.TrialFunction(space), fd.TestFunction(space))
+        return stiffness + self._stressed * work * self.domain.points if isinstance(work, Expr) else stiffness
 
     def damage_cost(self, test: Expr) -> Form:
         return self.law.damage_cost(self._given) * self.split(test).damage * self.domain.points

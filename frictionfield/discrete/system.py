@@ -229,7 +229,7 @@ class System:
         return (pattern, 0 * pattern) if self.loads.force_controlled else (0 * pattern, pattern)
 
     def field_matrix(self, name: str) -> Matrix:
-        """The second derivative of the law's `field_energy` in one nodal field."""
+        """The symmetric part of one nodal field's own equation."""
         return Matrix(self.equations.field_stiffness(name))
 
     def concavity(self, direction: Array) -> Array:

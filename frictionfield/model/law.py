@@ -113,6 +113,10 @@ class Law(ABC):
     def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
         """Of the `nodal` fields. Its derivative joins the residual. `cell` is `at` for the exact measure."""
 
+    def field_work(self, response: Any, name: str, field: Expr, test: Expr) -> Expr:
+        """More of one nodal field's equation: symmetric and linear in it and its test, but weighted by the response."""
+        return 0
+
     @abstractmethod
     def hourglass(self, z: Named, cell: Named) -> Expr:
         """A stress whose work, less that at the cell's one point, resists the modes that the point cannot see."""

@@ -88,6 +88,8 @@ class Response:
     """With the smoothed pressure, and the sine of the dilation angle, these give the work of each part."""
     source: Mapping[str, Expr]
     """The right side of each nodal field's equation."""
+    emphasis: Expr
+    """The point's further weight in the smoothed pressure."""
     weight: Expr
     g: Expr
     m: Expr
@@ -188,8 +190,7 @@ class Plastic(Law):
     def _shares(self, at: Named) -> dict[str, Expr]:
         """The weight of a point in each smoothed pressure."""
         crack, soil = dot(at.crack_normal, at.crack_normal), conditional(at.fracture_energy > 0, 1, 0)
-        softened = min_value(at.core * at.driven / (2 * at.fracture_energy + 1e-100), 1)
-        shares = dict(pressure=soil * (1 - crack) * (1 + BAND_WEIGHT * softened**2), crack_pressure=crack)
+        shares = dict(pressure=soil * (1 - crack), crack_pressure=crack)
         return {name: shares[name] + 1e-6 for name in self.nodal if name in shares}
 
     def respond(self, z: Named, at: Named) -> Response:
@@ -235,9 +236,11 @@ class Plastic(Law):
         # d is level across the cells that slip, which makes a band tougher. Its drive makes up for that.
         widening = 1 + at.core / (2 * self.length)
         weight, shares = self.setting.weight, self._shares(at)
+        softened = min_value(at.core * (at.driven + drive) / (2 * at.fracture_energy + 1e-100), 1)
+        emphasis = BAND_WEIGHT * softened**2
         source = dict(
             damage=weight * widening * (at.driven + drive),
-            pressure=shares["pressure"] * weight * (flow.pressure - initial_pressure),
+            pressure=(shares["pressure"] * weight + emphasis) * (flow.pressure - initial_pressure),
         )
         if self._cracked:
             source["crack_pressure"] = shares["crack_pressure"] * weight * (-dot(n, stress * n) - initial_normal)
@@ -255,6 +258,7 @@ class Plastic(Law):
             dilation=dilation,
             tension=tension,
             source=source,
+            emphasis=emphasis,
             weight=weight,
             g=g,
             m=material.shear_modulus
@@ -269,16 +273,19 @@ class Plastic(Law):
         sources = sum(source * getattr(test, name) for name, source in response.source.items())
         return response.weight * inner(response.stress, test.strain) - sources
 
-    def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
-        def helmholtz(field: Expr, reach: Expr) -> Expr:
-            return (field**2 + reach**2 * dot(grad(field), grad(field))) / 2
+    def _smoothing(self, field: Expr, test: Expr) -> Expr:
+        edges = Jacobian(self.setting.exact.ufl_domain())
+        across = dot(dot(grad(field), edges), dot(grad(test), edges))
+        return field * test + (SMOOTHING * self.length) ** 2 * dot(grad(field), grad(test)) + across
 
-        density = cell.fracture_energy / self.length * helmholtz(z.damage, self.length)
+    def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
+        density = cell.fracture_energy * (z.damage**2 / self.length + self.length * dot(grad(z.damage), grad(z.damage)))
         for name, share in self._shares(cell).items():
-            field = getattr(z, name)
-            across = dot(grad(field), Jacobian(self.setting.exact.ufl_domain()))
-            density += share * (helmholtz(field, SMOOTHING * self.length) + dot(across, across) / 2)
-        return density * self.setting.exact
+            density += share * self._smoothing(getattr(z, name), getattr(z, name))
+        return density / 2 * self.setting.exact
+
+    def field_work(self, response: Response, name: str, field: Expr, test: Expr) -> Expr:
+        return response.emphasis * self._smoothing(field, test) if name == "pressure" else 0
 
     def hourglass(self, z: Named, cell: Named) -> Expr:
         fading = (1 - cell.softens * cell_avg(z.damage)) ** 2 / (1 + cell.ductility / FADING)

@@ -97,6 +97,6 @@ class Predictor:
         ratio, tolerance = self.ratio(control), system.case.solver.step_tolerance
         if not (ratio and tolerance and control.phase == system.loads.main):
             return math.inf
-        # Plastic soil under its own weight has small kinks in proportion to the whole force, however little that changes.
+        # Plastic soil under its weight has small kinks in proportion to the whole force, however little that changes.
         size = max(self.force_range, LEAST_RANGE * system.force_scale, system.law.convex * abs(self.origin))
         return 4 * tolerance * size * min(1 + 1 / ratio, 4)

@@ -1,4 +1,4 @@
-"""The nodal fields' own equations, whose matrices do not change in a step. That of d has bounds."""
+"""The nodal fields' own equations, which are linear while the rest is held. That of d has bounds."""
 
 from collections.abc import Iterator
 
@@ -36,7 +36,7 @@ class Helmholtz:
         self._pc.setOperators(self._factored)
 
     def refresh(self) -> None:
-        """Take the present history and parameters."""
+        """Assemble and factor it at the latest trial."""
         self._assemble()
         self._factor(self.free)
 
@@ -55,7 +55,7 @@ class Bounded(Helmholtz):
     """That of d, as a variational inequality for PETSc's reduced-space method. `free` follows its inactive set."""
 
     def __init__(self, system: System) -> None:
-        self._held = system.unbreakable
+        self._system, self._held = system, system.held[:, system.d]
         super().__init__(system, "damage", ~self._held)
         self._change, self._low, self._high, residual = (self._x.duplicate() for _ in range(4))
         self._snes = snes = PETSc.SNES().create(system.domain.comm)
@@ -66,6 +66,11 @@ class Bounded(Helmholtz):
         self._options.set_from_options(snes)
         snes.ksp.pc.setType("python")
         snes.ksp.pc.setPythonContext(self)
+
+    def refresh(self) -> None:
+        held = self._system.held[:, self.column]
+        self.free, self._held = (self.free | self._held) & ~held, held
+        super().refresh()
 
     def _unbalanced(self, change: Array) -> Array:
         return np.asarray((self.multiply(change) - self._forces) * ~self._held)
@@ -100,10 +105,10 @@ class Fields:
 
     def __init__(self, system: System) -> None:
         self.damage, everywhere = Bounded(system), np.ones_like(system.unbreakable)
-        self._others = [Helmholtz(system, name, everywhere) for name in system.law.nodal if name != "damage"]
+        self.pressures = [Helmholtz(system, name, everywhere) for name in system.law.nodal if name != "damage"]
 
     def __iter__(self) -> Iterator[Helmholtz]:
-        return iter([*self._others, self.damage])
+        return iter([*self.pressures, self.damage])
 
     def solve(self, forces: Array) -> Array:
         """With d held where the last bounded solve found it on a bound."""

@@ -80,8 +80,7 @@ class Splitting(StepSolver):
         assert isinstance(iterate, ConvexIterate)
         system, caution = self.system, 0.0
         if not iterate.converged:
-            for field in self._fields:
-                field.refresh()
+            self._fields.damage.refresh()
         self._iterate, self._free = iterate, self._is_u & ~system.held
         while not iterate.converged:
             iterate.count_iteration()
@@ -96,6 +95,8 @@ class Splitting(StepSolver):
         system = self.system
         self._block.prepare(system.jacobian(doubt=doubt), self._free)
         self.linear.factorisations += 1
+        for field in self._fields.pressures:
+            field.refresh()
         self._unit_forces: Array | float = 0.0
         if system.control_gradient() is not None:
             self._unit_forces, prescribed = system.unit_load()

@@ -78,7 +78,7 @@ def outcome(seed):
 
 
 @check
-def ground(full):
+def random_ground(full):
     """Seeds 0 to 199, in turn on two walls, a footing, an anchor, a shear box, a tunnel and a specimen, at L/h = 2."""
     stops, counts, errors = zip(*map(outcome, range(200 if full else len(SHAPES))), strict=True)
     stopped = "; ".join(f"seed {seed} {stop}" for seed, stop in enumerate(stops) if stop)
