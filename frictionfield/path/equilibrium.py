@@ -68,7 +68,7 @@ class Driver:
 
     def start(self, values: Mapping[str, Any], taped: bool = False) -> Iterator[EquilibriumPath]:
         """The unsolved state, the settled one and each step of the stages. The last is the curve's first row."""
-        return self.start_from(*self.system.configure(values, taped))
+        yield from self.start_from(*self.system.configure(values, taped))
 
     def start_from(self, setup: Setup, unsolved: State) -> Iterator[EquilibriumPath]:
         self.system.use(setup)

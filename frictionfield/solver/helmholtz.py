@@ -59,7 +59,7 @@ class Bounded(Helmholtz):
         super().__init__(system, "damage", ~self._held)
         self._change, self._low, self._high, residual = (self._x.duplicate() for _ in range(4))
         self._snes = snes = PETSc.SNES().create(system.domain.comm)
-        options = presets.BOUNDED | {"snes_max_it": ROUNDS, "snes_stol": 0.0, "snes_rtol": REDUCTION}
+        options = presets.BOUNDED | {"snes_max_it": ROUNDS, "snes_stol": 0.0, "snes_rtol": 0.0}
         self._options = petsctools.OptionsManager(options, "frictionfield_damage_")
         snes.setFunction(lambda _, x, f: f.setArray(self._unbalanced(x.array_r)), residual)
         snes.setJacobian(lambda *_: None, self._matrix)
@@ -94,7 +94,9 @@ class Bounded(Helmholtz):
         ):
             vector.setArray(values)
         self._snes.setVariableBounds(self._low, self._high)
-        self._snes.setTolerances(atol=negligible / np.sqrt(self._x.size))
+        unbalanced = forces * ~(self._held | (low == 0) & (forces < 0) | (high == 0) & (forces > 0))
+        size = np.sqrt(self._domain.sum(unbalanced**2))
+        self._snes.setTolerances(atol=max(REDUCTION * size, negligible / np.sqrt(self._x.size)))
         with self._options.inserted_options():
             self._snes.solve(None, self._change)
         return np.array(self._change.array_r)

@@ -21,8 +21,8 @@ UPHILL, DOWNHILL = 0.5, 0.3
 """Shares of the first slope that may be left. A search that stops short of a kink would meet it again."""
 SEARCHES, LEAST_SHARE = 30, 1e-8
 """The residuals that a line search may spend. Along a mechanism, the first guess can be 10⁸ times too far."""
-SLACK = 1e-3
-"""Of the tolerance: how far a direction may take d below its bound, so that rounding does not change the active set."""
+ROUNDING = 1e-6
+"""Of the largest step: a guess that misses the supports by less than this is put on them."""
 YIELD_SEARCH = np.geomspace(1e-6, 1, 40)
 """The shares of the present force that are added, in turn, to find where yield begins."""
 CHATTER, GRACE = 0.02, 5
@@ -79,6 +79,9 @@ class Splitting(StepSolver):
     def _converge(self, iterate: Iterate) -> None:
         assert isinstance(iterate, ConvexIterate)
         system, caution = self.system, 0.0
+        mismatch = iterate.trial.residual * (self._is_u & system.held)
+        if 0 < system.domain.max(np.abs(mismatch)) < ROUNDING * system.case.loading.step:
+            iterate.move_to(iterate.trial.z - mismatch, iterate.trial.load)
         if not iterate.converged:
             self._fields.damage.refresh()
         self._iterate, self._free = iterate, self._is_u & ~system.held
@@ -126,7 +129,7 @@ class Splitting(StepSolver):
 
         # One pass over the fields, for the displacement that the direction so far leads to.
         forces = -(residual + self._forces(move))
-        low, high = iterate.lower[:, d] - z[:, d] - SLACK * iterate.tolerance, 1 - z[:, d]
+        low, high = iterate.lower[:, d] - z[:, d], 1 - z[:, d]
         bounded = fields.damage.within(forces[:, d], low, high, 0.1 * iterate.tolerance * iterate.zone)
         first = fields.solve(forces)
         first[:, d] = bounded
