@@ -12,6 +12,7 @@ from frictionfield.errors import ConvergenceError, InputError
 if TYPE_CHECKING:
     from frictionfield.case.schema import Case
     from frictionfield.inverse.calibration import calibrate
+    from frictionfield.inverse.safety import safety
     from frictionfield.inverse.sensitivity import sensitivity
     from frictionfield.lab.experiments import Experiment, read_experiments
     from frictionfield.problem.case_file import load_case
@@ -29,6 +30,7 @@ __all__ = [
     "load_case",
     "read_experiments",
     "run",
+    "safety",
     "sensitivity",
 ]
 
@@ -40,6 +42,7 @@ _HOMES = {
     "load_case": "problem.case_file",
     "read_experiments": "lab.experiments",
     "run": "runner",
+    "safety": "inverse.safety",
     "sensitivity": "inverse.sensitivity",
 }
 

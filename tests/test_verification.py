@@ -12,6 +12,7 @@ from verification import (  # noqa: F401
     slope,
     soils,
     solids,
+    stability,
 )
 from verification.lines import CHECKS
 

@@ -19,6 +19,7 @@ from frictionfield.case.material import (
     Slip,
 )
 from frictionfield.case.messages import describe
+from frictionfield.case.random import Random
 from frictionfield.case.regions import Region
 from frictionfield.case.values import (
     Acceleration,
@@ -75,6 +76,7 @@ class Case(Table):
     supports: tuple[Support, ...] = ()
     loads: tuple[Load, ...] = ()
     cracks: tuple[Crack, ...] = ()
+    random: tuple[Random, ...] = ()
     solver: Solver = Field(default_factory=Solver)
     output: Output = Field(default_factory=Output)
 
@@ -206,6 +208,17 @@ class Case(Table):
             faults += [f"{key} only in 3D" for key, used in spatial.items() if used]
         if faults:
             raise ValueError("\n".join(dict.fromkeys(faults)))
+        return self
+
+    @model_validator(mode="after")
+    def _varies_what_it_has(self) -> Self:
+        for i, each in enumerate(self.random):
+            if each.region is not None and each.region >= len(self.regions):
+                raise ValueError(f"random.{i}.key: there is no regions.{each.region}; they count from 0")
+            if each.key in (other.key for other in self.random[:i]):
+                raise ValueError(f"random.{i}.key: {each.key} is given twice")
+            if len(each.correlation_length) not in (0, 1, self.dimension):
+                raise ValueError(f"random.{i}.correlation_length: give one length, or one along each axis")
         return self
 
     @model_validator(mode="after")

@@ -63,7 +63,6 @@ def execute(args: Namespace) -> int:
 
 
 def _write_maps(result: "Sensitivity", simulation: "Simulation", folder: Path) -> None:
-    import numpy as np
 
     from frictionfield.drawing.inverse import maps
     from frictionfield.output.frames import FrameWriter
@@ -71,13 +70,10 @@ def _write_maps(result: "Sensitivity", simulation: "Simulation", folder: Path) -
     from frictionfield.plot import save
     from frictionfield.simulation import engine_of
 
-    domain, densities = engine_of(simulation).domain, {}
+    domain = engine_of(simulation).domain
     on_first(domain.comm, lambda: folder.mkdir(exist_ok=True))
     FrameWriter(folder, simulation.mesh, {}).write(0, result.maps)
-    for key, function in result.maps.items():
-        mine, rows = np.zeros(len(domain.grid.cells)), function.function_space().cell_node_list
-        mine[domain.cell_ids] = function.dat.data_ro[rows[: len(domain.cell_ids), 0]]
-        densities[key] = domain.comm.reduce(mine)
+    densities = {key: domain.in_grid_order(function) for key, function in result.maps.items()}
     on_first(domain.comm, lambda: save(maps(result, densities, domain.grid, simulation.case), folder, dpi=300))
 
 

@@ -65,6 +65,12 @@ class Domain:
             log.setLevel(level)
         return fd.ds(markers, domain=self.mesh, degree=2)
 
+    def in_grid_order(self, function: fd.Function) -> NDArray[np.float64]:
+        """Collective. The values of a scalar that is constant in each cell, for all of the grid's cells."""
+        mine, rows = np.zeros(len(self.grid.cells)), function.function_space().cell_node_list
+        mine[self.cell_ids] = function.dat.data_ro[rows[: len(self.cell_ids), 0]]
+        return np.asarray(self.comm.allreduce(mine))
+
     def owns(self, points: Indices) -> NDArray[np.bool_]:
         """Which of this rank's nodes are among the grid's `points`."""
         return np.isin(self.node_ids, points)

@@ -149,13 +149,21 @@ class ParameterMap:
         for key, value in values.items():
             for column, factor, part in self._parts(key, value):
                 table[:, column] += factor * self.evaluate(part)
-        return self._depths.fill(table) if self._depths else table
+        return self.with_effects(table)
+
+    def with_effects(self, change: Array) -> Array:
+        """A change in the table, with what follows from it, such as the weight of the ground above each point."""
+        return self._depths.fill(change) if self._depths else change
+
+    def direct(self, weight: Array, column: int) -> Array:
+        """A derivative with respect to the table, as one with respect to a column and all that follows from it."""
+        return self._depths.gathered(weight, column) if self._depths else weight[:, column]
 
     def transpose(self, key: str, value: Any, function: fd.Function, weight: Array) -> Array | float:
         """A derivative with respect to the table, as one with respect to a Function in a parameter's value."""
         total: Array | float = 0.0
         for column, factor, part in self._parts(key, value):
-            own = factor * (self._depths.gathered(weight, column) if self._depths else weight[:, column])
+            own = factor * self.direct(weight, column)
             if part is function and is_scalar(function):
                 total += self._domain.sum(own)
             elif function in extract_coefficients(part):

@@ -36,7 +36,7 @@ SYMBOLS = {
 }
 
 
-def _flag(fig: Figure, warnings: list[str], file: str) -> None:
+def flag(fig: Figure, warnings: list[str], file: str) -> None:
     if warnings:
         note = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}: see {file}"
         fig.supxlabel(note, color=VERMILION, fontsize="medium")
@@ -57,7 +57,7 @@ def elasticities(result: "Sensitivity", ax: Axes | None = None) -> Axes:
     axes.set_xlabel(f"Elasticity of the {'peak' if result.located else 'largest'} force (% per %)")
     TABLES[axes] = {"parameter": list(shown), "elasticity": list(shown.values())}
     if ax is None:
-        _flag(axes.figure, result.warnings, "sensitivity.json")  # type: ignore[arg-type]
+        flag(axes.figure, result.warnings, "sensitivity.json")  # type: ignore[arg-type]
     return axes
 
 
@@ -83,7 +83,7 @@ def maps(result: "Sensitivity", densities: Mapping[str, Array], grid: Grid, case
         add_colour_bar(ax, shown, scale, below=wide)
         total = f", elasticity {result.elasticities[key]:z.3f}" if key in result.elasticities else ""
         ax.set_title(rf"Density of $\partial F/\partial {SYMBOLS[key]}${total}")
-    _flag(fig, result.warnings, "sensitivity.json")
+    flag(fig, result.warnings, "sensitivity.json")
     return fig
 
 
@@ -136,5 +136,5 @@ def fit(result: "Calibration") -> Figure:
     top.set(ylabel=_force_label(result.case), title=f"Misfit {result.misfit:.2%}")
     top.legend()
     bottom.set(xlabel="Displacement (mm)", ylabel="Fit − data\n(% of peak)")
-    _flag(fig, result.warnings, "calibration.json")
+    flag(fig, result.warnings, "calibration.json")
     return fig

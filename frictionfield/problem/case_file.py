@@ -21,6 +21,8 @@ from frictionfield.problem.limits import check_limits
 
 _RIVALS = (MODULI, ("boundary", "point"), ("pressure", "traction"))
 """Keys of one table that exclude each other: setting one drops the other."""
+_KEPT = ("pressure", "confined_axes", "confined_boundaries", "direction")
+"""The keys of `[loading]` that hold without its push. The last gives the dimension."""
 
 
 def _locate(source: str | Path) -> Path:
@@ -125,6 +127,19 @@ def load_case(source: str | Path, overrides: Mapping[str, object] | None = None)
     data = _parse(path)
     _anchor(data, path.parent)
     return _build(data, overrides or {})
+
+
+def for_safety(source: Case | str | Path, overrides: Mapping[str, object] | None = None) -> Case:
+    """A case under the plastic law, with its confinement but without its main loading."""
+    if isinstance(source, Case):
+        data = source.model_dump(mode="json", exclude_none=True)
+    else:
+        path = _locate(source)
+        data = _parse(path)
+        _anchor(data, path.parent)
+    if isinstance(loading := data.get("loading", {}), dict):
+        data["loading"] = {key: value for key, value in loading.items() if key in _KEPT} | {"control": "strength"}
+    return _build(data, {"phase_field.law": "plastic", **(overrides or {})})
 
 
 def override(case: Case, overrides: Mapping[str, object]) -> Case:

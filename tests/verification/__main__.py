@@ -4,7 +4,19 @@ import sys
 
 names, sys.argv[1:] = sys.argv[1:], []
 
-from . import biaxial, derivatives, locking, plastic, plastic_derivatives, random_ground, shear, slope, soils, solids  # noqa: E402, F401
+from . import (  # noqa: E402, F401
+    biaxial,
+    derivatives,
+    locking,
+    plastic,
+    plastic_derivatives,
+    random_ground,
+    shear,
+    slope,
+    soils,
+    solids,
+    stability,
+)
 from .lines import CHECKS  # noqa: E402
 
 misses = 0

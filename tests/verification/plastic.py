@@ -76,9 +76,9 @@ def walls(full):
     sand = sized(0.2, 3, cohesion=0, friction_angle=38, residual_friction_angle=32, fracture_energy=1000)
     soils = {
         "clay, passive": ({}, 0.45),
-        "clay, active": (sized(0.2, 3, cohesion=4e3, fracture_energy=50), -0.02),
+        "clay, active": (sized(0.2, 3, cohesion=4e3, fracture_energy=50), -0.006),
         "sand, passive": (sand, 0.3),
-        "sand, active": (sand | {"material.fracture_energy": 20}, -0.02),
+        "sand, active": (sand | {"material.fracture_energy": 20}, -0.003),
     }
     for label, (soil, end) in soils.items():
         path = {"loading.path": [end], "loading.step": abs(end) / 15}

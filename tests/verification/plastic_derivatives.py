@@ -13,8 +13,8 @@ from .lines import ENVIRONMENT, check, near, sized, within
 from .plastic import NO_SOFTENING, axial_strength, cylinder, specimen
 
 EXACT = {"solver.tolerance": 1e-11, "solver.step_tolerance": 0}
-SIZE = 1e-4
-"""Of the largest change in a Taylor test. Over more, some point yields or unloads in another step."""
+SIZE = 5e-2
+"""A Taylor test begins with a hundredth of this change. Over more, some point yields or unloads in another step."""
 
 
 def _anchor():
