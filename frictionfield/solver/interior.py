@@ -177,6 +177,7 @@ def approach(iterate: Iterate, hint: Array, level: float, depth: float, seed: Ar
 
         if growth < STABLE and moved < AT_REST * share and barrier.level <= depth:
             barrier.remove()
+            iterate.hold_ground()
             return
         if share == 1 and clipped < 0.5:
             weakest = depth if growth < STABLE else max(depth, HOLDING_LEVEL)

@@ -19,6 +19,8 @@ SLIGHT_CONVEXITY, FIRM_CONVEXITY = 0.02, 0.25
 """Shares of the softening that the Jacobian leaves out: while a band grows as foreseen, and after a setback."""
 SETBACK = 3.0
 """An iterate whose force error is this many times the best one's error is abandoned for that one."""
+JUMPED = 0.05
+"""A stable iterate whose force is this share from the best one's is across a snap, and must not go back."""
 LOST = ((8, 1e3), (20, 1e2))
 """(iterations, force error): past both, no attempt has been seen to recover."""
 SETTLED = 0.1
@@ -120,6 +122,11 @@ class Iterate:
         """Go back to the best iterate so far, if this one is much worse."""
         if self._best and self.force_error > SETBACK * self._best[0]:
             self.move_to(self._best[1].z, self._best[1].load)
+
+    def hold_ground(self) -> None:
+        """The iterate is stable. The state before a snap has the smaller error, but retreating there would cycle."""
+        if self._best and abs(self.trial.force - self._best[1].force) > JUMPED * self.reference_force:
+            self._best = None
 
     def free(self, residual: Array) -> NDArray[np.bool_]:
         """The unknowns that are neither prescribed nor pressed against a bound."""
