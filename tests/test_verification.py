@@ -5,6 +5,7 @@ from verification import (  # noqa: F401
     biaxial,
     derivatives,
     locking,
+    peaks,
     plastic,
     plastic_derivatives,
     random_ground,

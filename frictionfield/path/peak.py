@@ -15,6 +15,7 @@ import numpy as np
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import State
 from frictionfield.discrete.system import System
+from frictionfield.path.corner import find_corner
 from frictionfield.path.predictor import BAND_FORMS, between, quantised
 from frictionfield.solver.iterate import LOG, Guess, StepFailed
 from frictionfield.solver.linear import LinearSolveFailed
@@ -30,6 +31,8 @@ PROBES = 16
 """The most steps that a search solves."""
 NEAR_START, NEAR_END = 1 / 64, 1 / 16
 """Shares of the interval: where to look for a corner at its start, and how near an end to seek a smooth peak."""
+RETREAT, RETREATS = 1 / 16, 3
+"""A probe that fails is tried again this much nearer the left, where less has to change; so often in one search."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,7 @@ class _Search:
         assert bracket.after is not None
         self._solver, self._system, self._measure = solver, solver.system, measure
         self._before, self._top, self._after = bracket.before or bracket.top, bracket.top, bracket.after
-        self._room, self._by_load = accuracy(solver.system), False
+        self._room, self._by_load, self._retreats = accuracy(solver.system), False, 0
         forwards = measure == "damage" or self._after.displacement > self._displacement(self._top)
         self._heading = 1.0 if forwards else -1.0
 
@@ -161,6 +164,17 @@ class _Search:
             raise StepFailed("the peak lies in a snap")
         return state
 
+    def _nearest_probe(self, start: State, left: _Side, right: _Side, share: float) -> State:
+        """`_probe`, or one nearer the left if that fails."""
+        while True:
+            try:
+                return self._probe(start, left, right, share)
+            except StepFailed:
+                self._retreats += 1
+                if self._system.law.convex or self._retreats > RETREATS:
+                    raise
+            self._by_load, share = False, share * RETREAT
+
     def summit(self) -> Summit:
         before, top = self._before, self._top
         middle = self._side(before, top)
@@ -175,7 +189,7 @@ class _Search:
                 break
             if not count and right.end.max_damage - left.end.max_damage > BAND_FORMS:
                 share = min(share, NEAR_START)  # A band has formed in one jump, so the peak is near its start.
-            side = self._side(start, self._probe(start, left, right, share))
+            side = self._side(start, self._nearest_probe(start, left, right, share))
             rising = side.slope > 0 and side.height > left.height * (1 - self._room)
             left, right = (side, right) if rising else (left, side)
         if self._measure == "displacement" and abs(right.height - left.height) > LEVEL * left.height:
@@ -198,8 +212,28 @@ def _snaps(top: State, after: State) -> bool:
     return "damage" in (top.control.quantity, after.control.quantity) or after.imbalance - top.imbalance > doubt
 
 
+def _at_corner(solver: StepSolver, bracket: Bracket) -> Summit | None:
+    """The peak of a body that was intact until then, if it is the very onset of damage."""
+    before, top, after = bracket.before, bracket.top, bracket.after
+    if solver.system.law.convex or before is None or top.damage > 0 or after and not bracket.encloses_peak:
+        return None
+    try:
+        corner = find_corner(solver, before, top, after, ACCURACY / 4)
+    except (StepFailed, LinearSolveFailed) as failure:
+        LOG.debug("the search for a corner failed: %s", failure)
+        return None
+    if corner is None:
+        return None
+    best = max(corner, top, key=lambda state: abs(state.force))
+    return Summit(best.force, best, ((1.0, top, corner),))
+
+
 def locate(solver: StepSolver, bracket: Bracket) -> Summit:
     before, top, after, system = bracket.before, bracket.top, bracket.after, solver.system
+    # The search must solve for a band that is only starting, which is hardest where it then forms in one jump.
+    gradual = after is not None and after.max_damage - top.max_damage <= BAND_FORMS
+    if not gradual and (summit := _at_corner(solver, bracket)):
+        return summit
     measures: list[Literal["damage", "displacement"]] = ["damage"] if bracket.encloses_peak else []
     if system.law.convex and before and after:
         measures.insert(int(_snaps(top, after)), "displacement")
@@ -210,4 +244,4 @@ def locate(solver: StepSolver, bracket: Bracket) -> Summit:
             LOG.debug("the search for the peak failed: %s", failure)
     if system.law.convex and before and _has_levelled(before, top, system.loads.main):
         return Summit(top.force, top, ((1.0, before, top),))
-    return Summit(top.force, top)
+    return gradual and _at_corner(solver, bracket) or Summit(top.force, top)

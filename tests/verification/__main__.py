@@ -8,6 +8,7 @@ from . import (  # noqa: E402, F401
     biaxial,
     derivatives,
     locking,
+    peaks,
     plastic,
     plastic_derivatives,
     random_ground,

@@ -1,0 +1,57 @@
+"""A peak at which a whole band reaches its strength at once, as in a uniform specimen.
+
+The paper's law only softens from there, so the peak is the onset of damage. That is found on the elastic line, and
+needs nothing of the snap that may follow. A trace of damage makes it a step with a derivative like any other.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.state import Control, State
+from frictionfield.solver.iterate import Guess
+from frictionfield.solver.step import StepSolver
+
+TRACE = 1e-10
+"""The value of m d in the band: too little for any tolerance to see."""
+WHOLE = 0.9
+"""The share of the band that must be at its strength."""
+REACHED = 1e-3
+"""A run that has stopped within this share of the corner's load has come to it, as far as its steps could."""
+
+
+def find_corner(solver: StepSolver, before: State, start: State, after: State | None, tolerance: float) -> State | None:
+    """The step from `start`, the last state with no damage, to the corner; or None if the onset is no such corner.
+
+    `before` gives the direction of loading, and `after` the band. With no `after`, the whole body stands for it.
+    """
+    system, domain, d = solver.system, solver.system.domain, solver.system.d
+    control = Control(system.loads.main, "displacement", start.origin(system.loads.main)[1])
+    first, last = (state.origin(control.phase)[0] for state in (start, before))
+    solver.linear.prepare(*system.linearise(start, replace(start, control=control, load=first)))
+    unit, breakable = solver.linear.solve(*system.unit_load()), ~system.unbreakable
+
+    def reserve(load: float) -> Array:
+        """The force that keeps each node intact, over its cost."""
+        residual = system.trial(start.z + (load - first) * unit, load).residual[:, d]
+        return np.where(breakable, residual / np.where(breakable, system.cost, 1), 1.0)
+
+    def worst(load: float) -> float:
+        return domain.max(-reserve(load))
+
+    span = np.copysign(abs(first) + abs(first - last), first - last)
+    near, far = first - REACHED * span, first + (span if after else REACHED * span)
+    if not worst(near) < 0 < worst(far):
+        return None
+    load = float(brentq(worst, near, far, xtol=1e-14 * abs(span)))
+
+    band = after.z[:, d] if after else breakable * 1.0
+    shape, volumes = band * (reserve(load) < min(tolerance, system.tolerance) / 2), system.volume_gradient[:, d]
+    if domain.sum(shape * volumes) < WHOLE * domain.sum(band * volumes):
+        return None
+    z = start.z + (load - first) * unit
+    z[:, d] = TRACE / start.typical_m * shape / domain.max(shape)
+    control = replace(control, quantity="damage", target=domain.sum(z[:, d] * volumes))
+    return solver.solve(start, control, Guess(z, load), patient=False, tolerance=tolerance)
