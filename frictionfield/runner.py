@@ -127,7 +127,7 @@ class _Job:
             self._start(engine, overwrite)
         with deferred_signals() as caught, engine.watched(watch := Watch(caught, self.comm)):
             writer = RunWriter(self.folder, engine, self._notes, self._began)
-            stop = self._follow(engine.rows[-1], simulation.steps(), writer, watch)
+            stop = self._follow(engine, simulation.steps(), writer, watch)
             writer.checkpoint()
             writer.frame()
             watch.grace = PEAK_GRACE
@@ -180,17 +180,26 @@ class _Job:
 
         on_first(self.comm, reopen)
 
-    def _follow(self, last: Row, steps: Iterator[Row], writer: "RunWriter", watch: Watch) -> BaseException | None:
+    def _follow(
+        self, engine: "Engine", steps: Iterator[Row], writer: "RunWriter", watch: Watch
+    ) -> BaseException | None:
         """Steps to the end of the path, or returns why not."""
         from pyadjoint import stop_annotating
 
+        from frictionfield.path.diagnosis import overstress_warning
+
+        warned = False
         with self.reporter.progress() as show:
-            show(writer.share, last)
+            show(writer.share, engine.rows[-1])
             try:
                 for row in steps:
                     with stop_annotating():
                         writer.add(row)
                         show(writer.share, row)
+                    # The rest of the run may take long, and not be worth waiting for.
+                    if not warned and (warning := overstress_warning(engine.system, engine.start())):
+                        self.reporter.warn([warning])
+                        warned = True
                     watch()
             except (ConvergenceError, InputError, Interrupted) as error:
                 return error

@@ -200,6 +200,7 @@ class Simulation:
             "newton_iterations": engine.driver.newton.iterations,
             "factorisations": engine.driver.newton.linear.factorisations,
             "energy_error": diagnosis.energy_error(row, path),
+            "overstress": None if "strength" in engine.system.law.setting.given else path.overstress[0],
             "snaps": [
                 dict(zip(("displacement_m", "force_drop_N", "released_energy_J"), snap, strict=True))
                 for snap in path.snaps

@@ -48,6 +48,22 @@ def _report(case: "Case", grid: "Grid") -> dict[str, str]:
     }
 
 
+def _law_advice(case: "Case") -> list[str]:
+    from frictionfield.problem.limits import HARDLY_SOFTENS, material_scales
+
+    if case.phase_field.law != "fei-choo":
+        return []
+    drop, material = material_scales(case)[0].strength_drop, case.material
+    # m, the slope of g, is this over Δτ².
+    toughness = 0.75 * (material.fracture_energy or 0.0) * material.modulus() / case.phase_field.length
+    if toughness <= HARDLY_SOFTENS * drop**2:
+        return []
+    return [
+        "at its initial pressure the material hardly softens, so under this law the run may be slow or stall. "
+        'If fracture_energy and its unit are right, use phase_field.law = "plastic"'
+    ]
+
+
 def _may_be_unbalanced(case: "Case") -> bool:
     """Whether the initial state is the user's own, so that only the solver can tell if it is in equilibrium."""
     stressed = any(value for _, value in case.initial_stress)
@@ -61,7 +77,7 @@ def execute(args: Namespace) -> int:
     from frictionfield.problem.meshing import load_grid
 
     grid = load_grid(case)
-    warnings = check_grid(case, grid)
+    warnings = check_grid(case, grid) + _law_advice(case)
     for name, value in _report(case, grid).items():
         print(f"{name:<15}{value}", flush=True)
     if case.stages:

@@ -49,6 +49,8 @@ class State:
     stored_energy: float = 0.0
     frictional_work: float = 0.0
     fracture_energy: float = 0.0
+    overstress: float = 0.0
+    """How far the stress lies outside the peak envelope, over that strength."""
 
     @property
     def imbalance(self) -> float:

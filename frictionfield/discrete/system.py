@@ -21,6 +21,7 @@ from frictionfield.discrete.smoothing import Smoothing
 from frictionfield.discrete.state import Control, State
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid
+from frictionfield.model import overstress
 
 PAST_STRENGTH = 1e-3
 """An initial stress is refused if it is this share past the strength: one that is just on the envelope passes."""
@@ -264,6 +265,17 @@ class System:
             table[:, self._lagged] = self._smoothing(table[:, self._lagged]) / self.parameters.volumes[:, None]
         return table
 
+    def _overstress(self) -> float:
+        """Of `Equations.response`. It is 0 if the envelope is the user's own."""
+        if "strength" in self.law.setting.given:
+            return 0.0
+        at, soil, domain = self.equations.points, self.parameters.breakable, self.domain
+        stress = self.equations.response.shaped("stress")[soil]
+        over, strength = overstress.excess(stress, at["cohesion"][soil], at["friction_angle"][soil])
+        patch = (overstress.PATCH * self.case.phase_field.length) ** domain.dimension
+        volumes = self.parameters.volumes[soil]
+        return overstress.worst_patch(domain.comm.allgather, over, strength, volumes, patch, self.typical_strength)
+
     def commit(self, trial: Trial) -> State:
         """The state that the latest trial, now converged, leaves behind."""
         start, control, loads, total = self.start, self.control, self.loads, self.domain.sum
@@ -309,4 +321,5 @@ class System:
             stored_energy=total(seen["stored_energy"] * volumes),
             frictional_work=start.frictional_work + total(spent.friction * volumes),
             fracture_energy=fracture,
+            overstress=self._overstress(),
         )

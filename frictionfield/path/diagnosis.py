@@ -7,6 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from frictionfield.discrete.system import System
+from frictionfield.model.overstress import NOTABLE
 from frictionfield.path.equilibrium import EquilibriumPath
 
 MISFIT, ACROSS = 15.0, 55.0
@@ -97,6 +98,21 @@ def length_warning(system: System, bound: float) -> str:
     )
 
 
+def overstress_warning(system: System, path: EquilibriumPath) -> str | None:
+    share, displacement = path.overstress
+    # A given plane stands for a material that is weak on that plane alone.
+    if share <= NOTABLE or system.law.planes and system.case.slip.normal:
+        return None
+    seen = f"the stress lay {share:.0%} outside the peak envelope at a displacement of {displacement:.4g} m"
+    if path.bracket.top.overstress < NOTABLE:
+        seen += f" (at the largest force: {path.bracket.top.overstress:.0%})"
+    if system.law.convex:
+        cause = "Strength follows a pressure that is smoothed over L: reduce phase_field.length and refine the mesh"
+    else:
+        cause = 'A point slips on one plane only, which no longer fits the stress: try phase_field.law = "plastic"'
+    return f"{seen}, so the force there may be too high. {cause}"
+
+
 def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, Any]]) -> list[str]:
     case, row = system.case, path.row(system.loads.main)
     found = [warning for band in bands if (warning := _band_warning(system, band))]
@@ -110,6 +126,8 @@ def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, A
     if path.state.least_m < system.law.least_m:
         bound = case.phase_field.length * path.state.least_m / system.law.least_m
         found.append(length_warning(system, bound))
+    if warning := overstress_warning(system, path):
+        found.append(warning)
     if abs(error := energy_error(row, path)) > 0.01:
         found.append(f"the energy balance is out by {error:.1%} of the work; reduce loading.step or refine the mesh")
     noticeable = max(0.01 * abs(path.state.frictional_work), 1e-4 * abs(row["external_work_J"]))

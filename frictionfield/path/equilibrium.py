@@ -31,6 +31,8 @@ class EquilibriumPath:
     """The displacement, the drop in force and the energy released at each jump."""
     returned_friction: float = 0.0
     """The work that friction has done on the body, which it should not."""
+    overstress: tuple[float, float] = (0.0, 0.0)
+    """The largest of any step, and the displacement there."""
 
     @property
     def state(self) -> State:
@@ -79,7 +81,8 @@ class Driver:
             steps = self.stepper.advance(predictor, phase, 1.0) if phase else [self._settle(unsolved)]
             for predictor in steps:
                 zero = tuple(getattr(predictor.state, name) for name in ENERGIES)
-                yield EquilibriumPath(setup, predictor, Bracket(None, predictor.state), zero)
+                bracket, overstress = Bracket(None, predictor.state), (predictor.state.overstress, 0.0)
+                yield EquilibriumPath(setup, predictor, bracket, zero, overstress=overstress)
 
     def _settle(self, unsolved: State) -> Predictor:
         system = self.system
@@ -110,5 +113,6 @@ class Driver:
                 step=path.step + 1,
                 snaps=path.snaps_with(predictor),
                 returned_friction=path.returned_friction + returned,
+                overstress=max(path.overstress, (new.overstress, new.displacement), key=lambda pair: pair[0]),
             )
             yield path

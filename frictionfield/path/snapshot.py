@@ -59,4 +59,5 @@ def unpack(snapshot: Snapshot, setup: Setup) -> EquilibriumPath:
     roles: list[Any] = [None if k is None else states[k] for k in values["roles"]]
     path = values["course"]
     path = path | {"zero": tuple(path["zero"]), "snaps": tuple(map(tuple, path["snaps"]))}
+    path["overstress"] = tuple(path.get("overstress", (0.0, 0.0)))
     return EquilibriumPath(setup, Predictor(*roles[:2], **values["progress"]), Bracket(*roles[2:]), **path)

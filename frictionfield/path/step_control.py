@@ -10,8 +10,10 @@ from dataclasses import replace
 
 from frictionfield.discrete.state import Control, State
 from frictionfield.errors import ConvergenceError
+from frictionfield.model.overstress import NOTABLE
 from frictionfield.path import continuation
 from frictionfield.path.predictor import REJECT, Predictor
+from frictionfield.path.stall import Headway, likely_cause
 from frictionfield.solver.iterate import Guess, StepFailed, TooFar
 from frictionfield.solver.step import StepSolver
 
@@ -31,14 +33,14 @@ LEAST_SNAP = 1e-3
 """A release below this share of the step's fracture energy is only the error of the energy balance."""
 OVERSTRESSED = 1e-7
 """The force on an intact node's d, over its cost, that tells damage from rounding."""
-COLLAPSED, HARDLY_SOFTENS = 0.5, 1e4
-"""Signs of why a run gave up: the share of the force that is left, and m."""
 
 
 class Stepper:
     def __init__(self, newton: StepSolver) -> None:
         self.newton, self.system = newton, newton.system
         self._adaptive = self.system.case.solver.step_tolerance > 0
+        self._planes_lag = self._adaptive and bool(self.system.law.planes) and not self.system.case.slip.normal
+        """Whether a step tests the strength on planes that suit the stress at its start."""
         self.cuts = 0
 
     def settle(self, unsolved: State) -> Predictor:
@@ -70,12 +72,17 @@ class Stepper:
             predictor = replace(
                 predictor, before=None, pace=self._paces(phase)[0], trace=0.0, heading=math.copysign(1, distance)
             )
+        headway = Headway(self.system, predictor)
+        may_stall = phase == self.system.loads.main and not self.system.law.convex
         while True:
-            goal = Control(phase, "displacement", target, turning)
+            goal, iterations = Control(phase, "displacement", target, turning), self.newton.iterations
             predictor, turning = self._step(predictor, goal), False
+            stalled = may_stall and headway.stalls(predictor, self.newton.iterations - iterations)
             yield predictor
             if predictor.state.control.quantity == "displacement" and predictor.state.control.target == target:
                 return
+            if stalled:
+                raise ConvergenceError(self._stalled(predictor, headway.budget))
 
     def _step(self, predictor: Predictor, goal: Control) -> Predictor:
         """One step towards `goal`: along the path where that is called for, and otherwise cut until it is accepted."""
@@ -127,6 +134,8 @@ class Stepper:
         state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=ABANDON * limit)
         if abs(state.force - guess.force) > limit:
             raise TooFar("the force missed its prediction")
+        if self._planes_lag and pace > fine and state.overstress - start.overstress > NOTABLE:
+            raise TooFar("the stress left the planes behind")
 
         error = abs(state.force - guess.force) / allowance
         may_have_jumped = control.phase == system.loads.main and (error > REJECT or math.isinf(allowance))
@@ -176,12 +185,19 @@ class Stepper:
         if predictor.before is None or predictor.growth > 0:
             return None
         system, here = self.system, predictor.state.displacement
-        system.begin(predictor.state, control)
 
         def overstressed(displacement: float) -> bool:
-            guess = predictor.predict(system, replace(control, target=displacement))
-            force = system.trial(guess.z, guess.load).residual[:, system.d]
-            return system.domain.any((force < -OVERSTRESSED * system.cost) & (guess.z[:, system.d] == 0))
+            """On the planes that the step starts with, or on those that it would leave."""
+            guess, start = predictor.predict(system, replace(control, target=displacement)), predictor.state
+            while True:
+                system.begin(start, control)
+                trial = system.trial(guess.z, guess.load)
+                force = trial.residual[:, system.d]
+                if system.domain.any((force < -OVERSTRESSED * system.cost) & (guess.z[:, system.d] == 0)):
+                    return True
+                if not self._planes_lag or start is not predictor.state or displacement == here:
+                    return False
+                start = system.commit(trial)
 
         if not overstressed(control.target) or overstressed(here):
             return None
@@ -198,10 +214,11 @@ class Stepper:
         if phase != self.system.loads.main:
             return f"no step from {here:.2%} of stage {phase} converged ({cause}). The body may not carry these loads."
         message = f"no step from a displacement of {here:.6g} m converged, however short ({cause})."
-        if abs(predictor.state.force - predictor.origin) < COLLAPSED * predictor.force_range:
-            message += (
-                " The force has fallen far: the body may have collapsed under its other loads, such as its weight."
-            )
-        elif predictor.state.typical_m > HARDLY_SOFTENS:
-            message += " The material hardly softens, which makes steps hard: check fracture_energy and its unit."
-        return message
+        return message + likely_cause(self.system, predictor)
+
+    def _stalled(self, predictor: Predictor, budget: int) -> str:
+        return (
+            f"the run has stalled at a displacement of {predictor.state.displacement:.6g} m: over {budget} iterations "
+            f"did not advance it by one loading.step.{likely_cause(self.system, predictor)} To go on regardless, "
+            "resume it, or raise solver.max_iterations."
+        )

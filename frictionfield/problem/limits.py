@@ -15,6 +15,8 @@ from frictionfield.geometry.specimens import band_half_width
 
 WELL_BELOW = 10.0
 """Under the plastic law, results depend on L unless G G_II / Δτ² is at least this many L. That draws a warning."""
+HARDLY_SOFTENS = 1e4
+"""Above this m a material is nearly perfectly plastic, which the paper's law is not made for."""
 
 
 class Scales(NamedTuple):

@@ -84,3 +84,12 @@ def test_an_input_error_is_one_line_without_firedrake():
 def test_only_rank_0_prints():
     assert shell("new", "slope", OMPI_COMM_WORLD_RANK="1")[:2] == (0, "")
     assert shell("new", "dam", OMPI_COMM_WORLD_RANK="1")[:2] == (2, "")
+
+
+@pytest.mark.parametrize(
+    "law, energy, advised", [("fei-choo", 30, False), ("fei-choo", 3e4, True), ("plastic", 3e4, False)]
+)
+def test_check_advises_the_plastic_law_where_little_softens(law, energy, advised, capsys):
+    changes = ["--set", f"phase_field.law={law}", "--set", f"material.fracture_energy={energy}"]
+    assert main(["check", "biaxial", *changes]) == 0
+    assert ("hardly softens" in capsys.readouterr().err) == advised

@@ -1,0 +1,50 @@
+"""Runs that make no real progress, and what to tell the user about one that has stopped."""
+
+from frictionfield.discrete.system import System
+from frictionfield.model.overstress import NOTABLE
+from frictionfield.path.predictor import Predictor
+from frictionfield.problem.limits import HARDLY_SOFTENS
+
+USUAL = 5
+"""The iterations that a step takes anyway. They are not counted, so that a run may take as many steps as it likes."""
+WASTE, HARD_STEPS = 600, 3
+"""A run stalls after so many further iterations without progress, or this many `solver.max_iterations` if more."""
+FALL = 0.1
+"""Progress is one `loading.step` of displacement, or a fall in force by this share of its range."""
+COLLAPSED = 0.5
+"""With less than this share of the force left, the body may have fallen under its other loads."""
+SLOW_TO_SOFTEN = HARDLY_SOFTENS / 10
+"""From this m on, the lack of softening is the likely cause of a run's trouble."""
+
+
+class Headway:
+    """Counts the iterations since a run last made progress. A count, unlike a time, gives the same run everywhere."""
+
+    def __init__(self, system: System, predictor: Predictor) -> None:
+        self._system, self._mark, self._wasted = system, predictor.state, 0
+        self.budget = max(WASTE, HARD_STEPS * system.case.solver.max_iterations)
+
+    def stalls(self, predictor: Predictor, iterations: int) -> bool:
+        """Call it after each step, with the iterations that it took."""
+        state, mark, heading = predictor.state, self._mark, predictor.heading
+        moved = heading * (state.displacement - mark.origin(state.control.phase)[1])
+        fallen = heading * (mark.force - state.force)
+        self._wasted += max(iterations - USUAL, 0)
+        if moved >= self._system.case.loading.step * (1 - 1e-9) or fallen > FALL * predictor.force_range:
+            self._mark, self._wasted = state, 0
+        return self._wasted > self.budget
+
+
+def likely_cause(system: System, predictor: Predictor) -> str:
+    """Sentences to follow the news that a run has stopped."""
+    state, plastic = predictor.state, ' phase_field.law = "plastic" suits it better.' * (not system.law.convex)
+    if abs(state.force - predictor.origin) < COLLAPSED * predictor.force_range:
+        return " The force has fallen far: the body may have collapsed under its other loads, such as its weight."
+    if state.typical_m > (HARDLY_SOFTENS if system.law.convex else SLOW_TO_SOFTEN):
+        return " The material hardly softens, which makes steps hard: check fracture_energy and its unit." + plastic
+    if plastic and state.overstress > NOTABLE:
+        return (
+            f" The stress lies {state.overstress:.0%} outside the peak envelope, since this problem turns it after "
+            f"the slip planes have frozen.{plastic}"
+        )
+    return ""
