@@ -142,8 +142,6 @@ class Stepper:
         snap = self._released(predictor, state) if may_have_jumped else 0.0
         if snap and self._traces(control) and (traced := continuation.enter(self.newton, predictor, state)):
             return traced
-        if pace == first and self._catches_up(predictor, control):
-            return predictor.then(state, pace=pace, snap=snap, before=None)
         if not self._adaptive or (predictor.before is None and state.damage <= start.damage):
             pace = 1.0 if pace >= first else 4 * pace
         elif error > 1 and pace > fine:
@@ -157,11 +155,6 @@ class Stepper:
         return (
             iterations <= self.newton.laboured or round(control.target / pace / self._largest(control.phase)) % 4 == 0
         )
-
-    def _catches_up(self, predictor: Predictor, control: Control) -> bool:
-        """Whether the step's change in force is that of a lagged history, and says nothing of the curve's slope."""
-        reverses = control.turning and predictor.force_range > 0
-        return bool(self.system.law.lagged) and reverses and predictor.state.damage > 0
 
     def _next(self, predictor: Predictor, goal: Control, pace: float) -> Control:
         """The step to the next multiple of its size, unless that is very near."""
