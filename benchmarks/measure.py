@@ -165,11 +165,39 @@ def tables() -> None:
         row(*line)
 
 
+def ground() -> None:
+    """The built-in cases of the plastic law."""
+    compile_kernels("wall", "phase_field.length=1")
+    table("case", "cells", "steps", "factorisations", "seconds")
+    for name in "wall", "footing", "anchor", "shear-box", "tunnel":
+        run = ours(name)
+        row(name, run["cells"], run["steps"], run["factorisations"], f"{run['seconds']:.0f}")
+
+
+def factor_of_safety() -> None:
+    """Griffiths and Lane's first slope. If XSLOPE_PYTHON names a Python that has xslope, its `solve_ssrm` runs too."""
+    unset = [f"--set=material.{key}=" for key in ("residual_cohesion", "residual_friction_angle", "fracture_energy")]
+    table("code", "cells", "factor", "seconds")
+    with TemporaryDirectory() as folder:
+        command = [*COMMAND, "safety", "embankment", "-o", folder, "--overwrite", *unset]
+        timed(*command, "--set=phase_field.length=3")  # fills the compile cache
+        for length in 0.75, 1.5:
+            seconds = timed(*command, f"--set=phase_field.length={length}")[0]
+            result = json.loads(Path(folder, "safety.json").read_text())
+            row(f"frictionfield, L = {length} m", result["cells"], result["factor_of_safety"], f"{seconds:.1f}")
+    if python := os.environ.get("XSLOPE_PYTHON"):
+        seconds, _, printed = timed(python, HERE / "xslope_ssrm.py")
+        result = json.loads(printed.splitlines()[-1])
+        row("xslope", result["cells"], result["factor"], f"{seconds:.1f}")
+
+
 BENCHMARKS = {
     "start_up": start_up,
     "tables": tables,
     "long_shear": long_shear,
     "slope": slope,
+    "ground": ground,
+    "factor_of_safety": factor_of_safety,
     "adjoint": adjoint,
     "memory": memory,
     "scaling": scaling,

@@ -27,6 +27,14 @@ QUICK = {
         "FUNCTIONS": ["quasi-quadratic"],
         "CHANGES": {"phase_field.length": 0.6, "mesh.cells_per_length": 1.5, "loading.path": [0.08]},
     },
+    "anchor": {"DILATIONS": [20], "CHANGES": {"phase_field.length": 0.3, "loading.path": [0.01]}},
+    "embankment": {"ENERGIES": [100], "CHANGES": {"phase_field.length": 3}},
+    "footing": {"CHANGES": {"phase_field.length": 0.5, "loading.path": [0.05]}},
+    "gallery": {"CASES": ["wall"], "CHANGES": {"phase_field.length": 0.8}},
+    "shear_box": {"CHANGES": {"phase_field.length": 0.004, "loading.path": [0.002]}},
+    "tunnel": {"CHANGES": {"phase_field.length": 1}},
+    "two_laws": {"EXAMPLES": {"biaxial": {"phase_field.length": 0.005, "mesh.cells_per_length": 2}}},
+    "wall": {"CHANGES": {"phase_field.length": 0.8}},
     "weak_zone": {"LEAST_GAIN": 1},
 }
 """For each demo, values that replace the settings at its top."""

@@ -88,6 +88,7 @@ def _record(result: "Safety", case: "Case") -> dict[str, Any]:
         "regions": [{"gradient": gradient} for gradient in result.region_gradients],
         "reliability": result.reliability and asdict(result.reliability),
         "curve": {name: values.tolist() for name, values in result.curve.items()},
+        "cells": result.surface.function_space().dim(),
         "factorisations": result.factorisations,
         "warnings": result.warnings,
         "case": case.model_dump(mode="json", exclude_none=True),

@@ -217,7 +217,7 @@ def cylinder(length, cells_per_length):
 
 
 @check
-def triaxial(full):
+def plastic_triaxial(full):
     """A cylinder of 38 by 76 mm at 100 kPa, whose stress lies on an edge of Mohr–Coulomb. L = 5 mm, L/h = 2."""
     simulation = Simulation(load_case("biaxial", cylinder(0.005, 2 if full else 1))).run()
     summary, area = simulation.summary(), np.pi * 0.019**2
