@@ -111,10 +111,8 @@ class Equations:
         domain, v = self.domain, self.split(test)
         v.damage = self._active * v.damage
         work = self.law.work(self._response, v)
-        work += sum(
-            self.law.field_work(self._response, name, getattr(self._z, name), getattr(v, name))
-            for name in self.law.nodal
-        )
+        for name in self.law.weighted:
+            work += self.law.field_work(self._response, getattr(self._z, name), getattr(v, name))
         form = (self._stressed * work - self.external(test)) * domain.points
         if domain.hourglass:
             work = self._active_cell * fd.inner(self.law.hourglass(self._z, self._cell), fd.grad(v.displacement))
@@ -148,8 +146,10 @@ class Equations:
         field = fd.Function(space)
         energy = self.field_energy(Named(**vars(self._z) | {name: field}))
         stiffness = fd.derivative(fd.derivative(energy, field), field)
-        work = self.law.field_work(self._response, name, fd.TrialFunction(space), fd.TestFunction(space))
-        return stiffness + self._stressed * work * self.domain.points if isinstance(work, Expr) else stiffness
+        if name not in self.law.weighted:
+            return stiffness
+        work = self.law.field_work(self._response, fd.TrialFunction(space), fd.TestFunction(space))
+        return stiffness + self._stressed * work * self.domain.points
 
     def damage_cost(self, test: Expr) -> Form:
         return self.law.damage_cost(self._given) * self.split(test).damage * self.domain.points

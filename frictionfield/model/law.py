@@ -77,6 +77,8 @@ class Law(ABC):
     kept: int
     """The columns of `Dissipation.kept`."""
 
+    weighted: tuple[str, ...] = ()
+    """The `nodal` fields that have `field_work`."""
     lagged: tuple[str, ...] = ()
     """Scalars of the history that are averaged over the distance `reach` after each update."""
     reach = 0.0
@@ -113,9 +115,9 @@ class Law(ABC):
     def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
         """Of the `nodal` fields. Its derivative joins the residual. `cell` is `at` for the exact measure."""
 
-    def field_work(self, response: Any, name: str, field: Expr, test: Expr) -> Expr:
-        """More of one nodal field's equation: symmetric and linear in it and its test, but weighted by the response."""
-        return 0
+    def field_work(self, response: Any, field: Expr, test: Expr) -> Expr:
+        """More of a `weighted` field's equation: symmetric and linear in it and its test, for a given response."""
+        raise NotImplementedError
 
     @abstractmethod
     def hourglass(self, z: Named, cell: Named) -> Expr:

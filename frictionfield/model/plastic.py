@@ -48,8 +48,10 @@ from frictionfield.problem.selection import cell_materials
 
 SMOOTHING = 0.5
 """The pressure that sets the strength is smoothed over this many L, and over one cell where that is more."""
-BAND_WEIGHT = 100.0
-"""A softened point counts this much more in that mean, so that a band's friction is not set by the stress beside it."""
+BESIDE_BAND = 0.01
+"""A band's own pressure is a second mean, in which points that have not softened count only this much."""
+TAKEOVER = 4
+"""That pressure takes over as this power of d: in a band's core, but not in the intact rock at its side or tip."""
 CORE = 2.0
 """The width of the zone that slips, in cells, where a band crosses a mesh that ignores it."""
 SPRING = 1e-8
@@ -89,7 +91,7 @@ class Response:
     source: Mapping[str, Expr]
     """The right side of each nodal field's equation."""
     emphasis: Expr
-    """The point's further weight in the smoothed pressure."""
+    """The point's further weight in the band's pressure."""
     weight: Expr
     g: Expr
     m: Expr
@@ -157,7 +159,9 @@ class Plastic(Law):
                 f'{" and ".join(setting.given)}: your own functions apply only to phase_field.law = "fei-choo"'
             )
         self._cracked = bool(case.cracks or case.geometry.notch)
-        self.nodal = ("pressure", *["crack_pressure"] * self._cracked, "damage")
+        self._banded = any(each.softens for each in (case.material, *map(case.material_in, case.regions)))
+        self.weighted = ("band_pressure",) * self._banded
+        self.nodal = ("pressure", *self.weighted, *["crack_pressure"] * self._cracked, "damage")
 
     def start(self, grid: Grid) -> tuple[Array, dict[str, Any]]:
         materials, which = cell_materials(self.case, grid)
@@ -190,7 +194,7 @@ class Plastic(Law):
     def _shares(self, at: Named) -> dict[str, Expr]:
         """The weight of a point in each smoothed pressure."""
         crack, soil = dot(at.crack_normal, at.crack_normal), conditional(at.fracture_energy > 0, 1, 0)
-        shares = dict(pressure=soil * (1 - crack), crack_pressure=crack)
+        shares = dict(pressure=soil * (1 - crack), band_pressure=BESIDE_BAND * soil * (1 - crack), crack_pressure=crack)
         return {name: shares[name] + 1e-6 for name in self.nodal if name in shares}
 
     def respond(self, z: Named, at: Named) -> Response:
@@ -202,6 +206,8 @@ class Plastic(Law):
         first = spectrum(at.initial_stress, least / 1e3).descending
         initial_pressure = -(first[0] + first[-1]) / 2
         pressure, g = initial_pressure + z.pressure, 1 - z.damage
+        if self._banded:
+            pressure += z.damage**TAKEOVER * (z.band_pressure - z.pressure)
         factor = self.setting.reduction
         peak_slope, last_slope, dilation_slope = (
             tan(angle * (pi / 180)) / factor
@@ -237,11 +243,13 @@ class Plastic(Law):
         widening = 1 + at.core / (2 * self.length)
         weight, shares = self.setting.weight, self._shares(at)
         softened = min_value(at.core * (at.driven + drive) / (2 * at.fracture_energy + 1e-100), 1)
-        emphasis = BAND_WEIGHT * softened**2
+        emphasis = softened**2
         source = dict(
             damage=weight * widening * (at.driven + drive),
-            pressure=(shares["pressure"] * weight + emphasis) * (flow.pressure - initial_pressure),
+            pressure=shares["pressure"] * weight * (flow.pressure - initial_pressure),
         )
+        if self._banded:
+            source["band_pressure"] = (shares["band_pressure"] * weight + emphasis) * (flow.pressure - initial_pressure)
         if self._cracked:
             source["crack_pressure"] = shares["crack_pressure"] * weight * (-dot(n, stress * n) - initial_normal)
         return Response(
@@ -284,8 +292,8 @@ class Plastic(Law):
             density += share * self._smoothing(getattr(z, name), getattr(z, name))
         return density / 2 * self.setting.exact
 
-    def field_work(self, response: Response, name: str, field: Expr, test: Expr) -> Expr:
-        return response.emphasis * self._smoothing(field, test) if name == "pressure" else 0
+    def field_work(self, response: Response, field: Expr, test: Expr) -> Expr:
+        return response.emphasis * self._smoothing(field, test)
 
     def hourglass(self, z: Named, cell: Named) -> Expr:
         fading = (1 - cell.softens * cell_avg(z.damage)) ** 2 / (1 + cell.ductility / FADING)

@@ -20,6 +20,8 @@ class Helmholtz:
 
     def __init__(self, system: System, name: str, free: NDArray[np.bool_]) -> None:
         self._domain, self.column = system.domain, system.equations.columns[name]
+        self.varies = name in system.law.weighted
+        """Whether the matrix changes within a step."""
         self._assemble = system.field_matrix(name)
         self._matrix = self._assemble()
         self._factored, (self._x, self._b) = self._matrix.copy(), self._matrix.createVecs()
@@ -107,10 +109,10 @@ class Fields:
 
     def __init__(self, system: System) -> None:
         self.damage, everywhere = Bounded(system), np.ones_like(system.unbreakable)
-        self.pressures = [Helmholtz(system, name, everywhere) for name in system.law.nodal if name != "damage"]
+        self._others = [Helmholtz(system, name, everywhere) for name in system.law.nodal if name != "damage"]
 
     def __iter__(self) -> Iterator[Helmholtz]:
-        return iter([*self.pressures, self.damage])
+        return iter([*self._others, self.damage])
 
     def solve(self, forces: Array) -> Array:
         """With d held where the last bounded solve found it on a bound."""

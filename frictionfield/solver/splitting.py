@@ -83,7 +83,9 @@ class Splitting(StepSolver):
         if 0 < system.domain.max(np.abs(mismatch)) < ROUNDING * system.case.loading.step:
             iterate.move_to(iterate.trial.z - mismatch, iterate.trial.load)
         if not iterate.converged:
-            self._fields.damage.refresh()
+            for field in self._fields:
+                if not field.varies:
+                    field.refresh()
         self._iterate, self._free = iterate, self._is_u & ~system.held
         while not iterate.converged:
             iterate.count_iteration()
@@ -98,8 +100,9 @@ class Splitting(StepSolver):
         system = self.system
         self._block.prepare(system.jacobian(doubt=doubt), self._free)
         self.linear.factorisations += 1
-        for field in self._fields.pressures:
-            field.refresh()
+        for field in self._fields:
+            if field.varies:
+                field.refresh()
         self._unit_forces: Array | float = 0.0
         if system.control_gradient() is not None:
             self._unit_forces, prescribed = system.unit_load()
@@ -154,7 +157,7 @@ class Splitting(StepSolver):
 
         # A change in d counts as the change in strength that it makes.
         scale = gradient[:, [d]] * np.where(np.arange(z.shape[1]) == d, system.typical_strength**2, 1.0)
-        weights = feedback.weights(first, fed_back, lambda a, b: self._sum(scale * a * b))
+        weights = feedback.weights(first, fed_back, lambda a, b: self._sum(scale * a * b), iterate.error)
         for weight, response in zip(weights, responses, strict=True):
             move = move.plus(weight, response)
         return move
