@@ -66,7 +66,7 @@ def run_command(line, capsys):
         Path(target.strip()).write_text(capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/safety.md"])
 def test_page(page, tmp_path, monkeypatch, capsys):
     """Python blocks run in one namespace, a TOML block is saved as its first line says, and commands run."""
     monkeypatch.chdir(tmp_path)
