@@ -100,6 +100,8 @@ def length_warning(system: System, bound: float) -> str:
 
 def overstress_warning(system: System, path: EquilibriumPath) -> str | None:
     share, displacement = path.overstress
+    if system.law.convex:  # The smoothing always overshoots at a sharp corner, and more so before the soil has yielded.
+        share, displacement = path.bracket.top.overstress, path.bracket.top.origin(system.loads.main)[1]
     # A given plane stands for a material that is weak on that plane alone.
     if share <= NOTABLE or system.law.planes and system.case.slip.normal:
         return None

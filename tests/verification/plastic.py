@@ -166,7 +166,7 @@ def symmetry(full):
 @check
 def shear_box(full):
     """The built-in shear box. Without dilation, a band slides at the normal force times sin φ_r."""
-    summary = solved("shear-box", {} if full else {"mesh.cells_per_length": 2}).summary()
+    summary = solved("shear-box", {}).summary()
     yield within("bands", len(summary["bands"]), 1, 1)
     yield within("its tilt (°)", np.degrees(np.arcsin(abs(summary["bands"][0]["normal"][0]))), high=2)
     yield near("last force (N/m)", summary["final_force_N"], 0.06 * 1e5 * np.sin(np.radians(24)), 0.04)
