@@ -75,12 +75,12 @@ def walls(full):
     """A smooth wall 3 m high, against Rankine. L = 0.2 m and L/h = 3."""
     sand = sized(0.2, 3, cohesion=0, friction_angle=38, residual_friction_angle=32, fracture_energy=1000)
     soils = {
-        "clay, passive": ({}, 0.45),
+        "clay, passive": (sized(0.2, 3), 0.45),
         "clay, active": (sized(0.2, 3, cohesion=4e3, fracture_energy=50), -0.006),
         "sand, passive": (sand, 0.3),
         "sand, active": (sand | {"material.fracture_energy": 20}, -0.003),
     }
-    for label, (soil, end) in soils.items():
+    for label, (soil, end) in list(soils.items())[: 4 if full else 2]:
         path = {"loading.path": [end], "loading.step": abs(end) / 15}
         coarse = {} if full else {"geometry.points": [[0, 0], [3.5, 0], [3.5, 3], [0, 3]]}
         simulation = solved("wall", soil | path | coarse)
@@ -145,8 +145,10 @@ def _mirror_gap(simulation):
 
 @check
 def symmetry(full):
-    """The built-in anchor and tunnel, whose meshes are not symmetric."""
-    size = {} if full else {"mesh.cells_per_length": 1.5}
+    """The built-in anchor, with L = 80 mm, and tunnel. Their meshes are not symmetric."""
+    size = {"phase_field.length": 0.08, "mesh.fine": [[-1.3, 0], [1.3, 1.5]]} | (
+        {} if full else {"loading.path": [0.008]}
+    )
     half = {
         "geometry.points": [[0, 0], [0.5, 0], [3, 0], [3, 1.5], [0, 1.5]],
         "geometry.sides": ["anchor", "base", "sides", "ground", "sides"],
@@ -157,7 +159,7 @@ def symmetry(full):
     )
     yield within("anchor: bands", len(whole["bands"]), 2, 2)
     yield _balanced("anchor", whole)
-    tunnel = solved("tunnel", size)
+    tunnel = solved("tunnel", {})
     yield within("tunnel: breakouts", len(tunnel.summary()["bands"]), 2, 2)
     yield within("tunnel: the damage less its mirror image, over the damage", _mirror_gap(tunnel), high=0.1)
     yield _balanced("tunnel", tunnel.summary())
