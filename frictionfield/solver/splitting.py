@@ -93,7 +93,9 @@ class Splitting(StepSolver):
             share = self._search(self._direction())
             LOG.debug("    share %.2g, caution %.2g", share, caution)
             caution = caution / 4 if share == 1 else max(4 * caution, 1.0) if share < SHORT else caution
-            if system.domain.max(np.abs(iterate.trial.z - system.start.z)[:, system.u]) > system.size:
+            # An iterate may fly far and come back in a snap. Under dead loads alone, it has found a collapse.
+            telling = iterate.converged or not system.loads.displaces(system.control.phase)
+            if telling and system.domain.max(np.abs(iterate.trial.z - system.start.z)[:, system.u]) > system.size:
                 raise StepFailed("part of the body has come loose, and would move further than the body's size")
 
     def _factor(self, doubt: float) -> None:
@@ -183,7 +185,13 @@ class Splitting(StepSolver):
         shift, free = move.z * self._is_u, move.z * self._free
         first, curvature = self._sum(start.residual * free), self._sum(shift * self._block.multiply(shift)) + 1e-300
 
-        worst = SETBACK * iterate.damage_error + CHATTER
+        worst_field = SETBACK * iterate.damage_error + CHATTER
+        worst_force = max(SETBACK * iterate.force_error, 1.0) * iterate.reference_force
+
+        def is_wild() -> bool:
+            """The slope misses two things: a move along a broken mechanism, and too much load for a given damage."""
+            overshot = self.system.control.quantity == "damage" and iterate.damage_error > worst_field
+            return overshot or iterate.force_error * iterate.reference_force > worst_force
 
         def slope_at(share: float) -> float:
             """From -1 at the start, to 0 at the end if the linearisation held."""
@@ -199,8 +207,7 @@ class Splitting(StepSolver):
             if -DOWNHILL * (1 - share) <= slope <= UPHILL:
                 break
             below, above = ((share, slope), above) if slope < 0 else (below, (share, slope))
-        # Where few points yield, the tangent asks for far too much load to reach a prescribed damage.
-        while self.system.control.quantity == "damage" and iterate.damage_error > worst and share > LEAST_SHARE:
+        while placed and is_wild() and share > LEAST_SHARE:
             share /= 3
             slope_at(share)
         return share

@@ -90,7 +90,7 @@ def progressive_failure(full):
 
 @check
 def safety_gradient(full):
-    """With no softening and no dilation, c ∂F/∂c + tan φ ∂F/∂tan φ = F. Differences are over ±2%."""
+    """With no softening and no dilation, c ∂F/∂c + tan φ ∂F/∂tan φ = F. Differences are over ±8%."""
     size = sized(1.5, 3 if full else 2)
     result = analysed(size | NO_SOFTENING | {"material.dilation_angle": 0})
     slopes = result.gradient
@@ -105,8 +105,8 @@ def safety_gradient(full):
     values = {"regions.0.material.cohesion": 8e3, "material.friction_angle": 20, "material.cohesion": 1e4}
     values |= {"material.density": 2038.7} if full else {}
     for key, value in values.items():
-        up, down = (analysed(wet | {key: value * k}).factor_of_safety for k in (1.02, 0.98))
-        yield near(f"softening, with water: {key}", slopes[key], (up - down) / (0.04 * value), 0.02)
+        up, down = (analysed(wet | {key: value * k}).factor_of_safety for k in (1.08, 0.92))
+        yield near(f"softening, with water: {key}", slopes[key], (up - down) / (0.16 * value), 0.02)
 
 
 @check
