@@ -134,7 +134,7 @@ def field(
     """
     run = Results(run)
     frame = run.frame(displacement, step)
-    fields, axes = frame.read(), ax or figure()[1]
+    fields, axes = frame.read().present(), ax or figure()[1]
     shown, view, grid = quantity(fields, name), View(fields.grid, run.case), fields.grid
     moved, scale = grid.points + magnify * fields.points["displacement"], colour_scale(shown, limits)
     paint(axes, view, moved, shown, scale)
@@ -197,10 +197,10 @@ def animation(run: Run, path: str | Path | None = None, name: str = "damage", ma
 
     run = Results(run)
     path = Path(path or run.folder / "figures" / "animation.gif")
-    last = run.frame().read()
+    last = run.frame().read().present()
     view, reach, values = View(last.grid, run.case), [], []
     for frame in run.frames:
-        fields = frame.read()
+        fields = frame.read().present()
         moved, shown = fields.grid.points + magnify * fields.points["displacement"], quantity(fields, name)
         reach += list(moved[[*view.page(moved).argmin(axis=0), *view.page(moved).argmax(axis=0)]])
         values += [shown.values.min(), shown.values.max()]
@@ -215,7 +215,7 @@ def animation(run: Run, path: str | Path | None = None, name: str = "damage", ma
     fig.set_layout_engine("none")
     canvas, images = FigureCanvasAgg(fig), []
     for frame in run.frames:
-        fields = frame.read()  # A resumed run may number its cells differently from frame to frame.
+        fields = frame.read().present()  # A resumed run may number its cells differently from frame to frame.
         moved = fields.grid.points + magnify * fields.points["displacement"]
         artists = paint(right, View(fields.grid, run.case), moved, quantity(fields, name), scale)
         dot.set_data([frame.displacement * 1e3], [frame.force / 1e3])

@@ -11,7 +11,7 @@ from frictionfield.cli.options import add_case, add_output, case_from
 
 if TYPE_CHECKING:
     from frictionfield.case.schema import Case
-    from frictionfield.inverse.sensitivity import Sensitivity
+    from frictionfield.inverse.sensitivity import RegionSensitivity, Sensitivity
     from frictionfield.simulation import Simulation
 
 HELP = "find how the peak force depends on each material parameter, from one run and its adjoint"
@@ -95,6 +95,15 @@ def _record(result: "Sensitivity", case: "Case") -> dict[str, Any]:
         "completed": result.completed,
         **tables,
         "pressure": pressure if "pressure" in result.gradient else None,
+        "regions": [
+            {
+                "gradient": region.gradient,
+                "elasticities": region.elasticities,
+                "values": region.values,
+                "verification": {key: asdict(check) for key, check in region.differences.items()} or None,
+            }
+            for region in result.regions
+        ],
         "poisson_ratio_at_fixed": _modulus(case),
         "verification": {key: asdict(check) for key, check in result.differences.items()} or None,
         "warnings": result.warnings,
@@ -112,11 +121,15 @@ def _print(result: "Sensitivity", case: "Case") -> None:
     force, rows = "N/m" if case.dimension == 2 else "N", []
     name = "Peak force" if result.located else "Largest force (not a located peak)"
     print(f"{name}: {result.peak_force:.6g} {force} at {result.peak_displacement * 1e3:.5g} mm\n")
-    for key, derivative in result.gradient.items():
-        row = [key, f"{result.values[key]:.5g}", MATERIAL_UNITS.get(key, "Pa")]
-        elasticity = result.elasticities.get(key, math.nan)
+    lines: list[tuple[str, str, Sensitivity | RegionSensitivity]] = [(key, key, result) for key in result.gradient]
+    for number, (region, part) in enumerate(zip(case.regions, result.regions, strict=True)):
+        stated = region.material | region.scale
+        lines += [(f"regions.{number}.{key}", key, part) for key in part.gradient if key in stated]
+    for name, key, owner in lines:
+        row, derivative = [name, f"{owner.values[key]:.5g}", MATERIAL_UNITS.get(key, "Pa")], owner.gradient[key]
+        elasticity = owner.elasticities.get(key, math.nan)
         row += ["-", "-"] if math.isnan(derivative) else [f"{derivative:z.5g}", f"{elasticity:z.4f}"]
-        if check := result.differences.get(key):
+        if check := owner.differences.get(key):
             row += [
                 "-" if check.value is None else f"{check.value:z.5g}",
                 check.scheme,

@@ -76,12 +76,18 @@ class ParameterMap:
         self.breakable = np.ones(len(self.volumes), dtype=bool)
         self.owner = np.full(len(self.volumes), -1)
         """The number of each point's region, or -1."""
+        self.regional: dict[str, tuple[int, str]] = {}
+        """Optional parameters, each added to one key in one region."""
         for number, region in enumerate(case.regions):
             inside = np.isin(self.cell_ids, region_cells(domain.grid, region))
             self.owner[inside] = number
             self.breakable[inside] = not region.elastic
             given = next((key for key in MODULI if key in region.material), modulus)
             self._offset[inside, columns["is_youngs"]] = given == "youngs_modulus"
+            for key in case.material_in(region).keys_under(case.phase_field.law):
+                if not region.elastic or key not in (*STRENGTH_KEYS, *PLASTIC_KEYS, *GROWING):
+                    name = given if key in MODULI else key
+                    self.regional[f"regions.{number}.{name}"] = number, name
             factors = region.scale | dict.fromkeys(region.material, 0.0) | ({modulus: 0.0} if given != modulus else {})
             if region.scale.keys() & MODULI:
                 factors[modulus] = case.material_in(region).modulus(modulus) / case.material.modulus(modulus)
@@ -96,13 +102,6 @@ class ParameterMap:
         self._offset[:, self._stress] = [getattr(case.initial_stress, pair) for pair in pairs]
         self._confined = np.array([-1.0 * (pair in [2 * a for a in case.loading.confined_axes]) for pair in pairs])
 
-        self.regional = {
-            f"regions.{number}.{key}": (number, key)
-            for number, region in enumerate(case.regions)
-            for key in case.material_in(region).keys_under(case.phase_field.law)
-            if not region.elastic or key not in (*STRENGTH_KEYS, *PLASTIC_KEYS, *GROWING)
-        }
-        """Optional parameters, each added to one key in one region."""
         for name, values in initial.items():
             self._offset[:, points.columns[name]] = np.reshape(values, (len(values), -1))[self.cell_ids]
         self._offset[:, columns["fracture_energy"]] *= self.breakable

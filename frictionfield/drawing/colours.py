@@ -26,6 +26,7 @@ _KINDS: dict[str, tuple[str, float, tuple[float, float] | None]] = {
     "damage": ("Damage $d$", 1, (0, 1)),
     "displacement": ("Displacement {u} (mm)", 1e3, None),
     "stress": ("Stress {sigma} (kPa)", 1e-3, None),
+    "pore_pressure": ("Pore pressure (kPa)", 1e-3, None),
     "slip": ("Slip strain {gamma}", 1, None),
     "plastic_shear": ("Plastic shear strain $\\kappa$", 1, None),
     "slip_normal": ("Slip normal {n}", 1, (-1, 1)),

@@ -33,6 +33,15 @@ SYMBOLS = {
     "fracture_energy": r"G_\mathrm{II}",
     "density": r"\rho",
     "pressure": "p",
+    "residual_cohesion": "c_r",
+    "dilation_angle": r"\psi",
+    "tensile_strength": r"\sigma_t",
+    "cohesion_gradient": r"\mathrm{d}c/\mathrm{d}z",
+    "residual_cohesion_gradient": r"\mathrm{d}c_r/\mathrm{d}z",
+    "saturated_density": r"\rho_\mathrm{sat}",
+    "k0": "K_0",
+    "pore_pressure_ratio": "r_u",
+    "pore_pressure": "u",
 }
 
 
@@ -71,7 +80,7 @@ def maps(result: "Sensitivity", densities: Mapping[str, Array], grid: Grid, case
     fig, axes = figure(width, height, 2, 2)
     # The map of a parameter with no effect stays pale, so that the solver's tolerance does not show as a pattern.
     faint = 0.01 * max(np.abs(values).max() * (result.values[key] or 0) for key, values in densities.items())
-    for ax, (key, values) in zip(axes.flat, densities.items(), strict=True):
+    for ax, (key, values) in zip(axes.flat, densities.items(), strict=False):
         reach = float(max(np.abs(values).max(), faint / (result.values[key] or np.inf))) or 1.0
         power = int(np.floor(np.log10(reach)))
         # In 2D the force and the volume are both per metre of thickness, which cancels.
@@ -83,6 +92,8 @@ def maps(result: "Sensitivity", densities: Mapping[str, Array], grid: Grid, case
         add_colour_bar(ax, shown, scale, below=wide)
         total = f", elasticity {result.elasticities[key]:z.3f}" if key in result.elasticities else ""
         ax.set_title(rf"Density of $\partial F/\partial {SYMBOLS[key]}${total}")
+    for ax in axes.flat[len(densities) :]:  # A material that never softens has only two.
+        ax.set_visible(False)
     flag(fig, result.warnings, "sensitivity.json")
     return fig
 

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from frictionfield.mesh.grid import Grid
 from frictionfield.mesh.topology import Array
 from frictionfield.problem.meshing import load_grid
 from frictionfield.problem.selection import region_cells, selected_points
+from frictionfield.problem.stages import Moment, table_height
 
 # Symbols point along +x, in points, and touch the body at the origin.
 _WEDGE = np.array([[0, 0], [-4.5, 2.4], [-4.5, -2.4]])
@@ -38,8 +39,21 @@ def _symbol(corners: Array) -> Path:
 def _region_name(region: Region, number: int) -> str:
     changes = ["elastic"] if region.elastic else [f"{key} × {factor:.3g}" for key, factor in region.scale.items()]
     changes += [f"own {key}" for key in region.material if not region.elastic]
-    detail = "own material" if len(changes) > 2 else ", ".join(changes).replace("_", " ")
+    changes = ["own material"] if len(changes) > 2 else changes
+    changes += [f"{key} in stage {stage}" for key in ("placed", "dug") if (stage := getattr(region, key))]
+    detail = ", ".join(changes).replace("_", " ")
     return (region.group or f"Region {number}") + f": {detail}" * bool(detail)
+
+
+def water_table(case: Case, ax: Axes, view: View, stage: int, **style: Any) -> tuple[Line2D, Array]:
+    """Draws the table as it is after a stage, across the body. Returns the line, and its points."""
+    assert case.water
+    low, high = view.grid.points.min(axis=0), view.grid.points.max(axis=0)
+    x = np.unique(np.clip([low[0], *(point[0] for point in case.water.after(stage)), high[0]], low[0], high[0]))
+    points = np.tile(high if case.up == 1 else low, (len(x), 1))  # In 3D it lies on the face towards the reader.
+    points[:, 0], points[:, case.up] = x, table_height(case, Moment(stage), x)
+    usual: dict[str, Any] = dict(color=BLUE, linewidth=1, linestyle="-", marker="", zorder=5)
+    return ax.plot(*view.page(points).T, **usual | style)[0], points
 
 
 class _Sketch:
@@ -72,7 +86,21 @@ class _Sketch:
         self.key[name] = Line2D([], [], color=GREEN, linewidth=2, linestyle="-")
         self.parts.append((name, points))
 
-    def sites(self, boundary: str | None, point: Sequence[float] | None) -> tuple[Array, Array]:
+    def water(self) -> Array:
+        """Returns the points that the frame must hold. A table far from the body is only named."""
+        case, points = self.case, self.grid.points
+        stages = [0, *(each.stage for each in case.water.stages)] if case.water else []
+        for stage, dashes in zip(stages, chain(["-"], cycle(("--", ":", "-."))), strict=False):
+            name = f"Water table after stage {stage}" if stage else "Water table"
+            self.key[name], line = water_table(case, self.ax, self.view, stage, linestyle=dashes)
+            self.parts.append((name, line))
+            reach = self.view.size / 2
+            points = np.vstack([points, line.clip(self.grid.points.min(axis=0), self.grid.points.max(axis=0) + reach)])
+        return points
+
+    def sites(
+        self, boundary: str | None, point: Sequence[float] | None, between: Sequence[float] | None = None
+    ) -> tuple[Array, Array]:
         """Evenly spread places on a boundary, and the outward normal at each (0 inside the body)."""
         grid, (facets, _, normals) = self.grid, self.view.surface
         chosen = selected_points(grid, boundary, point)
@@ -86,6 +114,8 @@ class _Sketch:
             np.add.at(sums, facets, normals[:, None])
             places = grid.points[chosen]
             outward = sums[chosen] / np.maximum(np.linalg.norm(sums[chosen], axis=1, keepdims=True), 1e-12)
+        if between and (inside := (min(between) <= places[:, 0]) & (places[:, 0] <= max(between))).any():
+            places, outward = places[inside], outward[inside]
         # The place nearest the middle of each box of a lattice.
         extent = np.ptp(places, axis=0) + 1e-6 * self.view.size
         counts = np.maximum(np.rint(extent / self.view.size * (11 if grid.dimension == 2 else 6)), 1)
@@ -141,7 +171,7 @@ class _Sketch:
             axes = ", ".join(f"${axis}$" for axis in loading.confined_axes)
             self.key[f"Initial compression along {axes}, {loading.pressure / 1e3:.4g} kPa"] = Patch(color="0.92")
         for load, colour in zip(case.loads, cycle((PURPLE, SKY, ORANGE))):
-            sites = self.sites(load.boundary, None)
+            sites = self.sites(load.boundary, None, load.between)
             if load.traction:
                 self.arrows(f"Traction, {np.linalg.norm(load.traction) / 1e3:.4g} kPa", sites, load.traction, colour)
             elif load.pressure:
@@ -150,6 +180,9 @@ class _Sketch:
             centroids = self.grid.centroids
             middle = centroids[[np.linalg.norm(centroids - centroids.mean(axis=0), axis=1).argmin()]]
             self.arrows("Gravity", (middle, 0 * middle), case.gravity, "0.15")
+            if case.seismic:
+                shaking = case.seismic.coefficient
+                self.arrows(f"Seismic force, {np.linalg.norm(shaking):.3g} g", (middle, 0 * middle), shaking, VERMILION)
         if loading.control == "strength":
             return
         held = any((each.boundary, each.point) == (loading.boundary, loading.point) for each in case.supports)
@@ -162,10 +195,11 @@ def sketch(case: Case, ax: Axes, grid: Grid | None = None) -> float:
     """Draws the case with its key, and returns the drawing's width over its height."""
     drawing = _Sketch(case, ax, grid or load_grid(case))
     drawing.body()
+    extent = drawing.water()
     drawing.supports()
     drawing.loads()
     view, (names, places) = drawing.view, zip(*drawing.parts, strict=True)
-    shape = view.frame(ax, drawing.grid.points, 0.12)
+    shape = view.frame(ax, extent, 0.12)
     where: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
     if shape > 1:
         where = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "columnspacing": 1}

@@ -12,7 +12,7 @@ import firedrake as fd
 from pyadjoint import Control, ReducedFunctional, stop_annotating
 
 from frictionfield.adjoint.readings import is_lost
-from frictionfield.case.material import MATERIAL_UNITS, MODULI, STRENGTH_KEYS
+from frictionfield.case.material import GROWING, MATERIAL_UNITS, MODULI, PLASTIC_KEYS, STRENGTH_KEYS
 from frictionfield.case.schema import Case
 from frictionfield.discrete.parameters import case_values, is_scalar
 from frictionfield.errors import ConvergenceError, InputError
@@ -24,8 +24,8 @@ from frictionfield.simulation import Simulation, engine_of
 
 STEP, AGREEMENT = 0.01, 0.02
 """A finite difference's step, as a share of the parameter, and how far it may then be from the derivative."""
-NOT_STRENGTHS = (*MODULI, "poisson_ratio", "density", "pressure")
-"""The parameters that still have a derivative worth reporting when the path ends before its peak."""
+STRENGTHS = (*STRENGTH_KEYS, *PLASTIC_KEYS, *GROWING)
+"""The parameters that have no derivative worth reporting when the path ends before its peak."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,21 @@ class Difference:
     step: float
     scheme: str
     agrees: bool
+
+
+def _elasticities(gradient: dict[str, float], values: dict[str, float | None], force: float) -> dict[str, float]:
+    return {key: gradient[key] * value / force for key, value in values.items() if value is not None and force}
+
+
+@dataclass(frozen=True)
+class RegionSensitivity:
+    """As in `Sensitivity`, for a change in one region alone."""
+
+    values: dict[str, float | None]
+    """None where `Simulation.parameters` has changed the case's."""
+    gradient: dict[str, float]
+    elasticities: dict[str, float]
+    differences: dict[str, Difference] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,12 +69,13 @@ class Sensitivity:
     maps: dict[str, fd.Function] = field(default_factory=dict)
     """Densities per unit volume, constant in each cell. Their integrals are the `gradient`."""
     differences: dict[str, Difference] = field(default_factory=dict)
+    regions: list[RegionSensitivity] = field(default_factory=list)
+    """One for each of the case's."""
 
     @property
     def elasticities(self) -> dict[str, float]:
         """Per cent of the peak force for each per cent of a parameter."""
-        known = {key: value for key, value in self.values.items() if value is not None and self.peak_force}
-        return {key: self.gradient[key] * value / self.peak_force for key, value in known.items()}
+        return _elasticities(self.gradient, self.values, self.peak_force)
 
 
 def sensitivity(
@@ -78,18 +94,29 @@ def sensitivity(
     simulation = Simulation(case) if isinstance(case, Case) else case
     with stop_annotating():
         result = _differentiate(simulation, maps, progress)
-        for key in case_values(simulation.case) if verify else ():
-            if math.isfinite(result.gradient.get(key, math.nan)):
-                progress(f"Checking {key} against separate runs...")
-                check = result.differences[key] = _difference(simulation, key, result)
-                if check.value is None:
-                    result.warnings.append(f"{key} could not be verified: the runs on both sides of it failed")
-                elif not check.agrees:
-                    result.warnings.append(
-                        f"the derivative for {key} is {result.gradient[key]:.5g}, but a {check.scheme} difference "
-                        f"gives {check.value:.5g}: the peak is not smooth over a change of {check.step:.3g}"
-                    )
+        if verify:
+            _verify(simulation, result, progress)
     return result
+
+
+def _verify(simulation: Simulation, result: Sensitivity, progress: Callable[[str], None]) -> None:
+    """The case's parameters, and those that a region gives a value of its own."""
+    checks: list[tuple[str, str, Sensitivity | RegionSensitivity]] = []
+    checks += [(key, key, result) for key in case_values(simulation.case)]
+    for number, (region, part) in enumerate(zip(simulation.case.regions, result.regions, strict=True)):
+        checks += [(f"regions.{number}.{key}", key, part) for key in region.material]
+    for name, key, owner in checks:
+        if not math.isfinite(derivative := owner.gradient.get(key, math.nan)):
+            continue
+        progress(f"Checking {name} against separate runs...")
+        check = owner.differences[key] = _difference(simulation, name, owner.values[key], derivative, result)
+        if check.value is None:
+            result.warnings.append(f"{name} could not be verified: the runs on both sides of it failed")
+        elif not check.agrees:
+            result.warnings.append(
+                f"the derivative for {name} is {derivative:.5g}, but a {check.scheme} difference "
+                f"gives {check.value:.5g}: the peak is not smooth over a change of {check.step:.3g}"
+            )
 
 
 @contextmanager
@@ -100,6 +127,7 @@ def _changed(simulation: Simulation, changes: dict[str, Any]) -> Iterator[None]:
     try:
         yield
     finally:
+        simulation.parameters.clear()
         simulation.parameters.update(given)
         simulation.reset()
 
@@ -130,6 +158,9 @@ def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str],
         for key, value in values.items()
     }
     changes = {key: given[key] + control if values[key] is None else control for key, control in controls.items()}
+    regional = engine_of(simulation).system.parameters.regional
+    controls |= {name: fd.Function(scalars) for name in regional}
+    changes |= {name: given[name] + controls[name] if name in given else controls[name] for name in regional}
     with _changed(simulation, changes), private_tape():
         progress("Compiling, and running the case...")
         warnings, peak = _run(simulation), simulation.peak()
@@ -137,7 +168,11 @@ def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str],
         with stop_annotating():
             engine = engine_of(simulation)
             summary, lost = simulation.summary(), is_lost(engine.summit(), engine.start().bracket)
-            known = {key: each for key, each in controls.items() if peak.located or key in NOT_STRENGTHS and not lost}
+            known = {
+                name: control
+                for name, control in controls.items()
+                if peak.located or not lost and name.split(".")[-1] not in STRENGTHS
+            }
             duals = ReducedFunctional(peak.force, list(map(Control, known.values()))).derivative() if known else []
 
     gradient, densities = dict.fromkeys(controls, math.nan), {}
@@ -171,15 +206,34 @@ def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str],
         {key: gradient[key] for key in order},
         warnings + summary["warnings"],
         densities,
+        regions=[_region(simulation, number, gradient, float(peak.force)) for number in range(len(case.regions))],
     )
 
 
-def _difference(simulation: Simulation, key: str, result: Sensitivity) -> Difference:
+def _region(simulation: Simulation, number: int, gradient: dict[str, float], force: float) -> RegionSensitivity:
+    case, given, regional = simulation.case, simulation.parameters, engine_of(simulation).system.parameters.regional
+    region, stated = case.regions[number], case_values(case)
+    material, values, own = case.material_in(region), {}, {}
+    for name, (owner, key) in regional.items():
+        if owner == number:
+            changed = (
+                name in given or key in stated and key not in region.material and _number(given[key]) != stated[key]
+            )
+            values[key] = None if changed else material.modulus(key) if key in MODULI else getattr(material, key)
+            own[key] = gradient[name]
+    return RegionSensitivity(values, own, _elasticities(own, values, force))
+
+
+def _difference(
+    simulation: Simulation, name: str, value: float | None, derivative: float, result: Sensitivity
+) -> Difference:
     """The mesh stays the same, even where a built-in one would follow the parameter."""
-    value, step = result.values[key], STEP * typical_size(simulation.case, key, result.values[key])
+    key = name.split(".")[-1]
+    step = STEP * typical_size(simulation.case, key, value)
+    origin = simulation.parameters.get(name, 0.0) if value is None or name != key else value
     peaks = {}
     for side in (1,) if key == "pressure" and (value or 0.0) < step else (-1, 1):
-        with _changed(simulation, {key: (simulation.parameters[key] if value is None else value) + side * step}):
+        with _changed(simulation, {name: origin + side * step}):
             try:
                 _run(simulation)
             except (InputError, ConvergenceError):
@@ -191,4 +245,4 @@ def _difference(simulation: Simulation, key: str, result: Sensitivity) -> Differ
     slope = (peaks.get(1, result.peak_force) - peaks.get(-1, result.peak_force)) / (len(peaks) * step)
     doubt = 2 * accuracy(engine_of(simulation).system) * abs(result.peak_force) / (len(peaks) * step)
     scheme = "central" if len(peaks) == 2 else "forward" if 1 in peaks else "backward"
-    return Difference(slope, step, scheme, bool(abs(slope - result.gradient[key]) <= AGREEMENT * abs(slope) + doubt))
+    return Difference(slope, step, scheme, bool(abs(slope - derivative) <= AGREEMENT * abs(slope) + doubt))

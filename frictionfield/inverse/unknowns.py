@@ -34,8 +34,8 @@ def typical_size(case: Case, key: str, value: float | None = None) -> float:
     if key == "poisson_ratio":
         return min(max(abs(value), 0.1), 5 * (0.5 - value))
     stress = 1e-3 * case.material.modulus()
-    least = {"Pa": stress, "deg": 5.0, "kg/m^3": 1e3}.get(MATERIAL_UNITS.get(key, "Pa"), 0.0)
-    return max(value, least)
+    least = {"Pa": stress, "deg": 5.0, "kg/m^3": 1e3, "Pa/m": 1e3, "": 0.1}.get(MATERIAL_UNITS.get(key, "Pa"), 0.0)
+    return max(abs(value or 0.0), least)
 
 
 def _check_keys(case: Case, keys: Sequence[str], bounds: Bounds) -> None:
@@ -49,6 +49,8 @@ def _check_keys(case: Case, keys: Sequence[str], bounds: Bounds) -> None:
         if key in MATERIAL_UNITS and key not in (*MODULI, *case.material.keys_under(case.phase_field.law)):
             needed = key if getattr(case.material, key) is None else "fracture_energy"
             raise InputError(f"--fit {key}: give material.{needed} a value to start from")
+        if key in MATERIAL_UNITS and key not in MODULI and getattr(case.material, key) is None:
+            raise InputError(f"--fit {key}: give the case a material.{key} to start from")
     if set(MODULI) <= set(keys):
         raise InputError("--fit: give only one of shear_modulus or youngs_modulus")
     if "density" in keys and not any(case.gravity or ()):

@@ -36,7 +36,11 @@ class Patches:
         self._grid, self._facets, self.cells = grid, facets, owners(grid, facets)
         shapes = _shapes(facets.shape[1])
         corners = np.einsum("pcv,fvk->fpck", shapes, grid.points[facets])
-        self._shapes, self._x, self.places = shapes.mean(axis=1), corners[..., 0], corners.mean(axis=2)
+        # A triangle's patches narrow towards its last vertex, which moves their centroids.
+        widths = 1 - shapes[..., [-1]] * (facets.shape[1] == 3)
+        weights = widths + 2 * widths.mean(axis=1, keepdims=True)
+        self._shapes, self._x = (weights * shapes).sum(axis=1) / weights.sum(axis=1), corners[..., 0]
+        self.places: Array = self._shapes @ grid.points[facets]
         if grid.dimension == 2:
             areas = (corners[:, :, 1, ::-1] - corners[:, :, 0, ::-1]) * [1, -1]
         else:

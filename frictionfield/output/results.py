@@ -44,6 +44,18 @@ class Fields:
     points: dict[str, Array]
     cells: dict[str, Array]
 
+    def present(self) -> "Fields":
+        """Without the cells that have been dug out."""
+        if "present" not in self.cells:
+            return self
+        kept = self.cells["present"] > 0.5
+        used, numbers = np.unique(self.grid.cells[kept], return_inverse=True)
+        return Fields(
+            Grid(self.grid.points[used], numbers.reshape(kept.sum(), -1)),
+            {name: values[used] for name, values in self.points.items()},
+            {name: values[kept] for name, values in self.cells.items()},
+        )
+
 
 @dataclass(frozen=True)
 class Frame:

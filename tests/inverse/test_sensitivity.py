@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pyadjoint import annotate_tape, get_working_tape
 from runs import settings
+from sites import block
 from tapes import both_laws, under
 
 from frictionfield import Simulation, analytic, load_case
@@ -15,6 +16,7 @@ from frictionfield.case.material import MODULI, STRENGTH_KEYS
 from frictionfield.cli import main
 from frictionfield.inverse.sensitivity import sensitivity
 from frictionfield.inverse.taping import private_tape
+from frictionfield.problem.case_file import dump_case
 
 STRIP = {"mesh.cells_per_length": 4, "phase_field.length": 0.004, "loading.path": [0.00083], "loading.step": 0.0001}
 BIAXIAL = {
@@ -118,3 +120,19 @@ def test_a_simulation_with_a_field_and_the_callers_tape_are_left_as_they_were():
     assert all(simulation.parameters[key] is value for key, value in given.items())
     assert result.gradient["cohesion"] == pytest.approx(0.01, rel=0.01) and "cohesion" not in result.elasticities
     assert simulation.run().peak().force == pytest.approx(result.peak_force)
+
+
+def test_each_layer_has_its_share_of_rankines_thrust(tmp_path):
+    """Undrained, the passive thrust is the integral of γ z + 2 c down the wall."""
+    clay = {"cohesion": 2e4, "friction_angle": 0, "density": 1700, "youngs_modulus": 3e7, "poisson_ratio": 0.3}
+    crust = {"polygon": [[0, -1], [4, -1], [4, 0], [0, 0]], "material": {"cohesion": 2.2e4}}
+    changes = {"material": clay, "water": None, "regions": [crust], "loading.path": [0.03], "loading.step": 0.005}
+    (tmp_path / "wall.toml").write_text(dump_case(block("plastic", changes | {"regions.0.scale.shear_modulus": 1.1})))
+    assert command(str(tmp_path / "wall.toml"), {}, tmp_path / "out", "--maps", "--verify") == 0
+    found = read(tmp_path / "out")
+    (region,) = found["regions"]
+    assert found["gradient"]["cohesion"] == pytest.approx(2 * 2, rel=0.01)
+    assert region["gradient"]["cohesion"] == pytest.approx(2 * 1, rel=0.01)
+    assert region["gradient"]["density"] == pytest.approx(10 * (0.5 + 2), rel=0.01)
+    assert region["values"]["cohesion"] == 2.2e4 and region["values"]["youngs_modulus"] == pytest.approx(3.3e7)
+    assert list(region["verification"]) == ["cohesion"] and region["verification"]["cohesion"]["agrees"]
