@@ -102,8 +102,13 @@ class Loads:
         equations, absent = self._equations, np.zeros_like(self._supported)
         if equations.ground and equations.ground.changes:
             domain, works = equations.domain, equations.ground.works
-            absent[:, equations.columns["damage"]] = ~domain.owns(domain.grid.cells[works.active(phase)])
-            absent[~domain.owns(domain.grid.cells[works.dug > phase]), equations.columns["displacement"]] = True
+            active, staying, leaving = (
+                domain.owns(domain.grid.cells[cells])
+                for cells in (works.active(phase), works.dug > phase, works.dug == phase)
+            )
+            absent[:, equations.columns["damage"]] = ~active
+            # Fill that is yet to come could not carry the forces of a cell that is being dug out beside it.
+            absent[~staying | leaving & ~active, equations.columns["displacement"]] = True
         return absent
 
     def held(self, phase: int) -> NDArray[np.bool_]:

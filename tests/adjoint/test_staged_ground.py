@@ -6,7 +6,7 @@ import sys
 import firedrake as fd
 import numpy as np
 import pytest
-from pyadjoint import Control, ReducedFunctional, stop_annotating
+from firedrake.adjoint import Control, ReducedFunctional, stop_annotating
 from runs import ENVIRONMENT
 from sites import EVERYTHING, block, both_laws, site, squares
 

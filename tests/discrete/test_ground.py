@@ -70,8 +70,8 @@ def test_fill_feels_only_what_comes_after_it(law):
 @both_laws
 def test_an_elastic_preload_that_is_taken_off_leaves_nothing(law):
     heap = {"box": [[1, -1], [3, 0]], "placed": 2, "dug": 3}
-    regions = [TOP | {"dug": 1}, heap]
-    after, never = (site(law, EVERYTHING | PRESSED | {"regions": each}) for each in (regions, regions[:1]))
+    heaps = heap, heap | {"material": {"density": 0}}
+    after, never = (site(law, EVERYTHING | PRESSED | {"regions": [TOP | {"dug": 1}, each]}) for each in heaps)
     after, never = (in_cells(each, "stress")[2] for each in (after, never))
     assert after == pytest.approx(never, abs=1e-5 * abs(never).max())
 
