@@ -70,7 +70,7 @@ class Equations:
         if ground:
             self._site = Site(self._given, ground.state.unpack())
             cell = Site(self._given_cell, ground.state.unpack(ground.state.cell_view() if domain.hourglass else None))
-            self._at, self._cell = ground.for_law(self._site), ground.for_law(cell)
+            self._at, self._cell, self._site_cell = ground.for_law(self._site), ground.for_law(cell), cell
             if ground.changes:
                 self._active, self._stressed = self._site.now.active, self._site.now.stressed
                 self._active_cell = cell.now.active
@@ -117,6 +117,11 @@ class Equations:
         if domain.hourglass:
             work = self._active_cell * fd.inner(self.law.hourglass(self._z, self._cell), fd.grad(v.displacement))
             form += work * domain.exact - work * domain.points
+            if self.ground and domain.dimension == 3 and "k0" in self.ground.parameters:
+                # The laws integrate an initial stress exactly over a hexahedron, so what balances it must be too.
+                setting, propped = self.law.setting, self.ground.propped(self._site_cell)
+                form += fd.inner(propped, setting.weight * setting.gradient(v.displacement)) * domain.points
+                form -= fd.inner(propped, fd.grad(v.displacement)) * domain.exact
         if self.ground and self.ground.changes:
             ghost = GHOST * (1 - self._active_cell) * self._cell.modulus
             form += ghost * fd.inner(fd.grad(self._z.displacement), fd.grad(v.displacement)) * domain.exact

@@ -113,6 +113,10 @@ class Ground:
         vertical = site.now.native * (at.overburden_0 - site.now.uplift - self._ratio_and_field(at, at.overburden_0))
         return -vertical * fd.diag(fd.as_vector([1 if axis == self._case.up else at.k0 for axis in range(dimension)]))
 
+    def propped(self, site: Site) -> Expr:
+        """The part of it that made-up forces balance. They come off as the weight goes on, so level ground stays."""
+        return (1 - self._loaded) * site.now.stressed * self.at_rest(site)
+
     def for_law(self, site: Site) -> Named:
         """The parameters as the law sees them. A cell that is not active cannot break."""
         at, now = site.at, site.now
@@ -130,16 +134,13 @@ class Ground:
         return dict(felt_strain=seen.strain, missed_strain=seen.whole_strain - seen.strain) if self.changes else {}
 
     def load(self, site: Site, gravity: Expr, v: Expr, gradient: Expr) -> Expr:
-        """The work of the weight, the water and the seismic force on v, per unit volume.
-
-        Forces that balance the stress at rest come off as the weight goes on, so level ground does not move.
-        """
+        """The work of the weight, the water and the seismic force on v, per unit volume."""
         at, now, density = site.at, site.now, site.at.density
         if "saturated_density" in self._keys:
             density += now.soaked * (at.saturated_density - at.density)
         force = self._loaded * (density * gravity - now.seepage) + density * self._shaking
         work = now.present * fd.dot(force, v) + self.excess(site) * fd.tr(gradient)
-        return work + (1 - self._loaded) * now.stressed * fd.inner(self.at_rest(site), gradient)
+        return work + fd.inner(self.propped(site), gradient)
 
     def reported(self, site: Site) -> dict[str, Expr]:
         pressure = self._loaded * site.now.present * site.now.hydrostatic + self.excess(site)

@@ -9,6 +9,7 @@ from sites import (
     POISSON,
     WATER,
     WET,
+    block,
     both_laws,
     effective,
     in_cells,
@@ -17,7 +18,8 @@ from sites import (
     squares,
 )
 
-from frictionfield import InputError
+from frictionfield import InputError, Simulation
+from frictionfield.simulation import engine_of
 
 TOP = {"box": [[0, -1], [4, 0]]}
 FREE_SIDE = [{"boundary": "base", "fix": "y"}, {"boundary": "wall", "fix": "x"}]
@@ -33,6 +35,15 @@ def test_level_ground_at_rest_does_not_move(law, table):
     assert -stress[:, 1, 1] == pytest.approx(effective(y, table), rel=1e-6)
     assert -stress[:, 0, 0] == pytest.approx(np.where(y < -2, 1.4, 0.6) * effective(y, table), rel=1e-6)
     assert abs(simulation.displacement.dat.data_ro).max() < 1e-10
+
+
+def test_the_stress_at_rest_balances_in_a_slab_of_distorted_cells():
+    slab = {"geometry.thickness": 1, "gravity": [0, -10, 0], "loading.direction": [1, 0, 0], "material.k0": 0.6}
+    slab |= {"geometry.points.2": [4, 1], "supports.3": {"boundary": "front", "fix": "z"}, "mesh.cells_per_length": 1}
+    engine = engine_of(Simulation(block("fei-choo", slab)))
+    engine.check()
+    system = engine.system
+    assert abs(system.trial(0 * system.start.z, 0.0).residual[:, system.u]).max() < 1e-6
 
 
 def test_a_free_face_relaxes_from_rest():
