@@ -46,7 +46,8 @@ def random_problem(seed):
     pressure = log_uniform(2e4, max(3e5, material["cohesion"]))
     confined = {"loading.pressure": pressure, "loading.confined_axes": ["x", "y"]}
     changes = changes | {
-        "footing": {"loads": [{"boundary": "ground", "pressure": 1e4}]},
+        # Sand would heave through a footing that did not carry the surcharge too.
+        "footing": {"loads": [{"boundary": name, "pressure": 1e4} for name in ("ground", "footing")]},
         "shear box": {"loads.0.pressure": pressure, "loads.1": {"boundary": "gap", "pressure": pressure}},
         "tunnel": confined | {"loading.confined_boundaries": ["hole"]},
         "biaxial": confined,
