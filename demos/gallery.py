@@ -1,5 +1,7 @@
 """The manual's gallery: each geotechnical case's curve, and where it has softened, as one small SVG."""
 
+import io
+import re
 from pathlib import Path
 
 import matplotlib
@@ -23,5 +25,9 @@ for name, (left, right) in zip(CASES, axes, strict=True):
     right.tricontourf(x, y, triangles, fields.points["damage"], levels, colors=colours)
     right.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
 fig.savefig(FOLDER / "gallery.png", dpi=110)
+drawing = io.StringIO()
 with matplotlib.rc_context({"svg.fonttype": "none"}):
-    fig.savefig(FOLDER / "gallery.svg", metadata={"Date": None})
+    fig.savefig(drawing, format="svg", metadata={"Date": None})
+# A tenth of a point is enough for the outlines, and halves the file.
+short = re.sub(r"\s*\nL ([\d.]+) ([\d.]+)", lambda at: f"L{float(at[1]):.1f} {float(at[2]):.1f}", drawing.getvalue())
+(FOLDER / "gallery.svg").write_text(short)

@@ -24,7 +24,9 @@ LAWS = ["fei-choo", "plastic"]
 fig, axes = ff.plot.figure("double", 60, columns=len(EXAMPLES), squeeze=False)
 for (name, changes), ax in zip(EXAMPLES.items(), axes.flat, strict=True):
     for law in LAWS:
-        case = ff.load_case(name, changes | {"phase_field.law": law})
+        # A plastic band need not follow the rows that are drawn for the paper's.
+        free = {"mesh.aligned": False} if (name, law) == ("biaxial", "plastic") else {}
+        case = ff.load_case(name, changes | free | {"phase_field.law": law})
         summary = ff.run(case, FOLDER / name / law, overwrite=True, progress=False)
         peak, last = summary["peak_force_N"] / 1e3, summary["final_force_N"] / 1e3
         print(f"{name}, {law}: peak {peak:.4g} kN/m, last {last:.4g} kN/m", *summary["warnings"], sep="; ")

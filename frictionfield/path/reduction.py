@@ -19,9 +19,9 @@ LEAST, MOST = 2.0**-6, 2.0**6
 """The range of F that is searched. Outside it, a slope has no strength or nothing drives it."""
 CUTS = 2
 """Stages that need more cuts than this are near collapse, so they are applied again to a stronger soil."""
-RISE = 0.1
-"""The most that a step is meant to raise F, as a share of it."""
-SOFTENING = 0.1
+RISE, SOFTENING_RISE = 0.1, 0.03
+"""The most that a step is meant to raise F, as a share of it. Once the soil softens, the path to the peak matters."""
+SOFTENING = 0.03
 """The most that a step may raise the largest d, until F has begun to fall."""
 LEVEL = 2e-3
 """F has reached its limit when it rises by less than this many per cent for one per cent more displacement."""
@@ -70,7 +70,8 @@ def _step(driver: Driver, before: State | None, state: State, stretch: float, ca
     system, solver, main = driver.system, driver.newton, driver.system.loads.main
     load = state.origin(main)[0]
     change, rise = (state.z - before.z, load - before.origin(main)[0]) if before else (0 * state.z, state.force)
-    stretch, cause = min(stretch, RISE * state.force / max(rise, 1e-300)), ""
+    most = SOFTENING_RISE if state.max_damage else RISE
+    stretch, cause = min(stretch, most * state.force / max(rise, 1e-300)), ""
     least = SHORTEST * stretch
     while stretch >= least:
         guess, control = Guess(state.z + stretch * change, load + stretch * rise), Control(main, "displacement", 0.0)

@@ -49,6 +49,8 @@ def test_rankine_with_water(path, ratio):
     sand = {"material.cohesion": 0, "material.residual_friction_angle": None, "material.fracture_energy": None}
     sand["material.dilation_angle"] = 30  # The strength then follows each point's own pressure, whatever L is.
     loading = {"loading.path": [path], "loading.step": abs(path) / 10, "solver.tolerance": 1e-5}
+    # This soil dissipates nothing, so the net work that the balance is measured by is a thousandth of the wall's.
+    loading["solver.step_tolerance"] = 1e-4
     simulation = site("plastic", sand | loading, squares(4, 12)).run()
     soil, water = thrust(-1)
     assert simulation.force == pytest.approx(ratio * soil + water, rel=5e-3)

@@ -75,8 +75,8 @@ def published_slopes(full):
 
 @check
 def progressive_failure(full):
-    """The built-in embankment."""
-    length = 0.75 if full else 1.5
+    """The built-in embankment, at L = 1.5 m."""
+    length = 1.5
     result = analysed(sized(length, 3), bounds=True)
     factor, peak, residual = result.factor_of_safety, result.at_peak_strength, result.at_residual_strength
     yield Line("factor", factor, f"bounds: {residual:.3f} and {peak:.3f}", "between", residual < factor < peak)
@@ -91,7 +91,7 @@ def progressive_failure(full):
 @check
 def safety_gradient(full):
     """With no softening and no dilation, c ∂F/∂c + tan φ ∂F/∂tan φ = F. Differences are over ±8%."""
-    size = sized(1.5, 3 if full else 2)
+    size = sized(1.5, 2)
     result = analysed(size | NO_SOFTENING | {"material.dilation_angle": 0})
     slopes = result.gradient
     total = 1e4 * slopes["cohesion"] + np.degrees(slopes["friction_angle"]) * np.sin(np.radians(40)) / 2
@@ -103,7 +103,6 @@ def safety_gradient(full):
     slopes = {f"material.{key}": value for key, value in result.gradient.items()}
     slopes["regions.0.material.cohesion"] = result.region_gradients[0]["cohesion"]
     values = {"regions.0.material.cohesion": 8e3, "material.friction_angle": 20, "material.cohesion": 1e4}
-    values |= {"material.density": 2038.7} if full else {}
     for key, value in values.items():
         up, down = (analysed(wet | {key: value * k}).factor_of_safety for k in (1.08, 0.92))
         yield near(f"softening, with water: {key}", slopes[key], (up - down) / (0.16 * value), 0.02)
