@@ -19,14 +19,17 @@ PATH = [6e-4, 1.2e-3, 1.1e-3, SOFTENING]
 @both_laws
 def test_the_rows_of_a_traced_path(law):
     brittle = {"loading.snaps": "trace", "material.fracture_energy": 10, "solver.step_tolerance": 2e-3}
-    # Where a plastic band ends its softening, the number of rows is not smooth in the parameters.
-    simulation = strip(law, brittle | {"loading.path": [0.00084 if law == "plastic" else 0.0011]})
+    # The plastic law follows only a path that turns back.
+    plastic = {"material.fracture_energy": 5, "loading.path": [0.00084]}
+    simulation = strip(law, brittle | (plastic if law == "plastic" else {"loading.path": [0.0011]}))
 
     def functional(simulation):
         value, traced = 0, 0
         for row in simulation.steps():
             value += row["force_N"] + 1e6 * row["displacement_m"]
             traced += engine_of(simulation).start().state.control.quantity == "damage"
+            if law == "plastic" and traced == 3:
+                break  # Where its band ends softening, the number of rows is not smooth in the parameters.
         assert traced >= 3
         return value
 
