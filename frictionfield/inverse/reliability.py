@@ -18,7 +18,7 @@ from frictionfield.case.random import Random
 from frictionfield.discrete.assembly import Array
 from frictionfield.errors import ConvergenceError, InputError
 from frictionfield.inverse.weakening import Weakening
-from frictionfield.path.reduction import Reduction
+from frictionfield.path.reduction import RUN_UP, Reduction
 
 MOST_RUNS = 20
 CLOSE = 5e-3
@@ -132,7 +132,7 @@ def reliability(
             variable.g = -index * direction / spread
         progress(f"The reliability index is about {index:.3f}; again at that design point...")
         scaled, table = _table(model, variables)
-        found = model.run(table)
+        found = model.run(table, start=RUN_UP)  # F is about 1 there.
         weight = model.derivative(found)
     if not converged:
         warnings.append(

@@ -34,9 +34,9 @@ class Weakening:
     def column(self, name: str) -> int:
         return int(self.system.equations.points.columns[name].start)
 
-    def run(self, table: Array | None = None) -> Reduction:
+    def run(self, table: Array | None = None, start: float = 1.0) -> Reduction:
         self.runs += 1
-        setup = self._setup if table is None else replace(self._setup, table=table)
+        setup = self._setup if table is None else replace(self._setup, table=table, reduction=start)
         return reduce_strength(self.engine.driver, setup, self._unsolved)
 
     def unsoftening(self, residual: bool) -> Array:

@@ -17,6 +17,8 @@ from frictionfield.solver.iterate import Guess, StepFailed
 
 LEAST, MOST = 2.0**-6, 2.0**6
 """The range of F that is searched. Outside it, a slope has no strength or nothing drives it."""
+TOO_NEAR, RUN_UP = 1.02, 0.8
+"""A path that starts this near its largest F has no motion to follow, so it is begun again from this share of that."""
 CUTS = 2
 """Stages that need more cuts than this are near collapse, so they are applied again to a stronger soil."""
 RISE, SOFTENING_RISE = 0.1, 0.03
@@ -25,6 +27,8 @@ SOFTENING = 0.03
 """The most that a step may raise the largest d, until F has begun to fall."""
 LEVEL = 2e-3
 """F has reached its limit when it rises by less than this many per cent for one per cent more displacement."""
+MOVING = 10.0
+"""A small rise is only a short step, unless the body moves this many times as far as that rise counts for."""
 FALLEN, BEYOND = 0.9, 3.0
 """A peak is the last once F has fallen to this share of it, or the body has moved this many times as far."""
 SHORTEST = 4.0**-5
@@ -91,10 +95,11 @@ def _step(driver: Driver, before: State | None, state: State, stretch: float, ca
     raise ConvergenceError(f"no step from a factor of {state.force:.4g} converged, however short ({cause})")
 
 
-def _is_over(bracket: Bracket, before: State, state: State) -> bool:
+def _is_over(bracket: Bracket, before: State, state: State, compliance: float) -> bool:
     top, travel = bracket.top, state.displacement - before.displacement
     if state is top:
-        return (state.force - before.force) * state.displacement < LEVEL * travel * state.force
+        rise = state.force - before.force
+        return travel > MOVING * compliance * rise and rise * state.displacement < LEVEL * travel * state.force
     return state.force < FALLEN * top.force or state.displacement > BEYOND * top.displacement
 
 
@@ -103,7 +108,7 @@ def reduce_strength(driver: Driver, setup: Setup, unsolved: State) -> Reduction:
     setup, states = _staged(driver, setup, unsolved)
     states[-1] = state = replace(states[-1], force=setup.reduction, displacement=0.0)
     bracket, before, stretch, warnings = Bracket(None, state), None, 1.0, []
-    while before is None or not _is_over(bracket, before, state):
+    while before is None or not _is_over(bracket, before, state, driver.system.compliance):
         if state.force > MOST:
             raise NoFactor(f"the body still stands with 1/{MOST:g} of its strength: nothing drives it to fail")
         try:
@@ -115,6 +120,8 @@ def reduce_strength(driver: Driver, setup: Setup, unsolved: State) -> Reduction:
             break
         bracket, before, state = bracket.extended(state, following), state, following
         states.append(state)
+    if bracket.top.force < TOO_NEAR * setup.reduction:
+        return reduce_strength(driver, replace(setup, reduction=RUN_UP * setup.reduction), unsolved)
     summit = locate(driver.newton, bracket)
     if not summit.sides:
         warnings.append("the largest factor could not be located between steps, so it has no gradient")

@@ -41,6 +41,13 @@ def test_undrained_factor_is_in_proportion_to_the_cohesion_also_below_one(share)
     assert factor(CLAY | {"material.cohesion": 45e3 * share}) == pytest.approx(share * factor(CLAY), rel=5e-3)
 
 
+def test_slope_that_only_just_stands_gets_its_own_factor_and_gradient():
+    cohesion = 1.01 * 45e3 / factor(CLAY)
+    result = safety(load_case("embankment", CLAY | {"material.cohesion": cohesion}))
+    assert result.factor_of_safety == pytest.approx(1.01, rel=3e-3)
+    assert result.gradient["cohesion"] * cohesion == pytest.approx(1.01, rel=1e-2)
+
+
 def test_maps_integrate_to_the_gradient_and_fields_count():
     simulation = Simulation(load_case("embankment", CLAY))
     simulation.parameters["cohesion"] = 90e3 + 0 * fd.SpatialCoordinate(simulation.mesh)[0]
