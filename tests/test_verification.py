@@ -1,21 +1,9 @@
 """The checks of `make verify`, at a coarse size and with the same limits."""
 
 import pytest
-from verification import (  # noqa: F401
-    biaxial,
-    derivatives,
-    locking,
-    peaks,
-    plastic,
-    plastic_derivatives,
-    random_ground,
-    shear,
-    slope,
-    soils,
-    solids,
-    stability,
-)
-from verification.lines import CHECKS
+from verification import all_checks
+
+CHECKS = all_checks()
 
 
 @pytest.mark.parametrize("name", CHECKS)

@@ -2,23 +2,10 @@
 
 import sys
 
-names, sys.argv[1:] = sys.argv[1:], []
+from . import all_checks
 
-from . import (  # noqa: E402, F401
-    biaxial,
-    derivatives,
-    locking,
-    peaks,
-    plastic,
-    plastic_derivatives,
-    random_ground,
-    shear,
-    slope,
-    soils,
-    solids,
-    stability,
-)
-from .lines import CHECKS  # noqa: E402
+names, sys.argv[1:] = sys.argv[1:], []  # PETSc would take them for its own options.
+CHECKS = all_checks()
 
 misses = 0
 for name in names or CHECKS:

@@ -4,11 +4,17 @@ import json
 import os
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 from frictionfield import Simulation, load_case
 
 CHECKS = {}
-ENVIRONMENT = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+ENVIRONMENT = os.environ | {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "PYTHONPATH": os.pathsep.join(filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")])),
+}
+"""For the processes that a test starts. They find the tests' shared modules as pytest does."""
 
 
 def check(function):
