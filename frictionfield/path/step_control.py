@@ -142,6 +142,8 @@ class Stepper:
         snap = self._released(predictor, state) if may_have_jumped else 0.0
         if snap and self._traces(control) and (traced := continuation.enter(self.newton, predictor, state)):
             return traced
+        if pace == first and self._catches_up(predictor, control):
+            return predictor.then(state, pace=pace, snap=snap, before=None)
         if not self._adaptive or (predictor.before is None and state.damage <= start.damage):
             pace = 1.0 if pace >= first else 4 * pace
         elif error > 1 and pace > fine:
@@ -149,6 +151,14 @@ class Stepper:
         elif pace < fine or error < EASY and self._may_lengthen(control, pace, self.newton.iterations - iterations):
             pace = min(1.0, pace * (4 if error < VERY_EASY else 2))
         return predictor.then(state, pace=pace, snap=snap, before=None if snap else start)
+
+    def _catches_up(self, predictor: Predictor, control: Control) -> bool:
+        """In the short step after a reversal, a band's lagged history moves the force more than the loading does.
+
+        So it takes another step to find the curve's slope.
+        """
+        reverses = control.turning and predictor.force_range > 0
+        return reverses and predictor.state.damage > 0 and bool(self.system.law.lagged)
 
     def _may_lengthen(self, control: Control, pace: float, iterations: int) -> bool:
         """After a laboured step, only every fourth time: the labour may have had nothing to do with its length."""
