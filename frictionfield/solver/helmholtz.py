@@ -10,9 +10,32 @@ from numpy.typing import NDArray
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.system import System
 from frictionfield.solver import presets
+from frictionfield.solver.linear.frontal import Frontal
 
 ROUNDS, REDUCTION = 12, 1e-2
 """Of the bounded solve. Its right side is only a linearisation, so the next Newton iteration may finish it."""
+
+
+class _Distributed:
+    """As `Frontal`, on any number of ranks."""
+
+    def __init__(self, matrix: PETSc.Mat) -> None:
+        self._factored, (self._x, self._b) = matrix.copy(), matrix.createVecs()
+        self._factored.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+        self._pc = PETSc.PC().create(matrix.comm)
+        self._pc.setType("cholesky")
+        self._pc.setFactorSolverType("mumps")
+
+    def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
+        self._free, first = free, matrix.getOwnershipRange()[0]
+        matrix.copy(self._factored, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        self._factored.zeroRowsColumns((first + np.flatnonzero(~free)).astype(PETSc.IntType))
+        self._pc.setOperators(self._factored)
+
+    def solve(self, forces: Array) -> Array:
+        self._b.array[:] = forces * self._free
+        self._pc.apply(self._b, self._x)
+        return np.array(self._x.array_r)
 
 
 class Helmholtz:
@@ -24,18 +47,14 @@ class Helmholtz:
         """Whether the matrix changes within a step."""
         self._assemble = system.field_matrix(name)
         self._matrix = self._assemble()
-        self._factored, (self._x, self._b) = self._matrix.copy(), self._matrix.createVecs()
-        self._factored.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
-        self._pc = PETSc.PC().create(system.domain.comm)
-        self._pc.setType("cholesky")
-        self._pc.setFactorSolverType("cholmod" if presets.has_cholmod(system.domain) else "mumps")
+        self._x, self._b = self._matrix.createVecs()
+        alone = presets.dissects(self._domain)
+        self._factors = Frontal(self._domain, definite=True) if alone else _Distributed(self._matrix)
         self._factor(free)
 
     def _factor(self, free: NDArray[np.bool_]) -> None:
-        self.free, first = free, self._matrix.getOwnershipRange()[0]
-        self._matrix.copy(self._factored, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        self._factored.zeroRowsColumns((first + np.flatnonzero(~free)).astype(PETSc.IntType))
-        self._pc.setOperators(self._factored)
+        self.free = free
+        self._factors.prepare(self._matrix, free)
 
     def refresh(self) -> None:
         """Assemble and factor it at the latest trial."""
@@ -48,9 +67,7 @@ class Helmholtz:
         return np.array(self._b.array_r)
 
     def solve(self, forces: Array) -> Array:
-        self._b.array[:] = forces * self.free
-        self._pc.apply(self._b, self._x)
-        return np.array(self._x.array_r)
+        return self._factors.solve(forces)
 
 
 class Bounded(Helmholtz):

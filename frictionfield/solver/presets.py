@@ -31,7 +31,6 @@ _DIRECT = {
 }
 # FGMRES measures the true residual in double precision, and applies the factors only once for each iteration.
 _MIXED = {"pc_precision": "single", "ksp_type": "fgmres", "ksp_max_it": 8}
-_CHOLMOD = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
 _MULTIGRID = {
     "ksp_type": "gmres",
     "ksp_gmres_restart": 150,
@@ -49,33 +48,27 @@ WORTH_DISSECTING = {2: 20_000, 3: 3_000}
 
 def methods(choice: str, domain: Domain, overridden: bool, definite: bool) -> list[str]:
     """The methods to use, each until it fails. A user's options are never laid over single-precision factors."""
+    frontal = ["frontal"] * (choice == "auto" and not overridden and dissects(domain))
     if definite and choice != "iterative" and not overridden:
-        return ["cholesky", "direct"]
+        return [*(frontal or ["cholesky"]), "direct"]
     if choice != "auto":
         return ["multigrid" if choice == "iterative" else "direct"]
-    mixed = not overridden and "HAVE_MUMPS_MIXED_PRECISION" in petsctools.get_petscconf_h()
+    mixed = ["mixed"] * (not overridden and "HAVE_MUMPS_MIXED_PRECISION" in petsctools.get_petscconf_h())
     if len(domain.grid.points) < LARGE:
-        return ["mixed"] * mixed + ["direct"]
-    return (["multigrid"] + ["mixed"] * mixed) * (domain.dimension == 3) + ["direct"]
+        return [*(frontal or mixed), "direct"]
+    return ["multigrid", *mixed, "direct"] if domain.dimension == 3 else [*frontal, "direct"]
 
 
-def has_cholmod(domain: Domain) -> bool:
-    """Its solves are several times faster than those of MUMPS, but it runs on one rank only."""
-    return domain.comm.size == 1 and "cholmod" in petsctools.get_external_packages()
-
-
-def _dissects(domain: Domain) -> bool:
-    """PETSc hands an ordering to MUMPS on one rank only."""
+def dissects(domain: Domain) -> bool:
+    """Whether `node_order` is a nested dissection. Only on one rank can a factorisation be given its order."""
     return domain.comm.size == 1 and "metis" in petsctools.get_external_packages()
 
 
 def options(method: str, domain: Domain) -> dict[str, Any]:
     if method == "multigrid":
         return _MULTIGRID
-    if method == "cholesky" and has_cholmod(domain):
-        return _CHOLMOD
     large = len(domain.grid.points) >= WORTH_DISSECTING[domain.dimension]
-    ordering = {"pc_factor_mat_ordering_type": "natural"} if _dissects(domain) else {}
+    ordering = {"pc_factor_mat_ordering_type": "natural"} if dissects(domain) else {}
     return (
         _DIRECT
         | ordering
@@ -86,7 +79,7 @@ def options(method: str, domain: Domain) -> dict[str, Any]:
 
 def node_order(method: str, domain: Domain) -> Indices:
     """The order in which to eliminate this rank's nodes. One nested dissection of the mesh serves every free set."""
-    if method == "multigrid" or not _dissects(domain):
+    if method == "multigrid" or not dissects(domain):
         return np.arange(len(domain.node_ids))
     space = fd.FunctionSpace(domain.mesh, "CG", 1)
     graph = Matrix(fd.TrialFunction(space) * fd.TestFunction(space) * domain.points)()

@@ -53,13 +53,15 @@ def method_after(simulation, displacement):
     return engine_of(simulation).driver.newton.linear.method
 
 
-def test_a_matrix_too_ill_conditioned_for_single_precision_is_factored_in_double():
+def test_a_matrix_too_ill_conditioned_for_single_precision_is_factored_in_double(monkeypatch):
     """A rigid layer floats between two soft ones, whose stiffness is lost in the rounding of its own."""
     rigid = {"box": [[-1, -0.05], [1, 0.05]], "elastic": True, "material": {"shear_modulus": 1e14}}
     block = {"regions": [rigid], "mesh.aligned": False, "mesh.cells_per_length": 1}
     simulations = [Simulation(load_case("biaxial", block | {"solver.linear": choice})) for choice in ("auto", "direct")]
-    assert [method_after(simulation, 1e-4) for simulation in simulations] == ["direct", "direct"]
-    assert simulations[0].force == pytest.approx(simulations[1].force, rel=1e-6)
+    monkeypatch.setattr("frictionfield.solver.presets.methods", lambda *_: ["mixed", "direct"])
+    simulations.append(Simulation(load_case("biaxial", block)))
+    assert [method_after(simulation, 1e-4) for simulation in simulations][1:] == ["direct", "direct"]
+    assert [simulation.force for simulation in simulations] == pytest.approx([simulations[1].force] * 3, rel=1e-6)
 
 
 @pytest.mark.parametrize("cells_per_length", [4, 5])
@@ -67,7 +69,7 @@ def test_inexact_directions_leave_the_band_of_a_symmetric_specimen_at_its_centre
     length = 0.004
     case = load_case("biaxial", {"phase_field.length": length, "mesh.cells_per_length": cells_per_length})
     simulation = Simulation(case)
-    assert method_after(simulation, 1.2e-3) == "mixed"
+    assert method_after(simulation, 1.2e-3) == "frontal"
     x, d = simulation.mesh.coordinates.dat.data_ro, simulation.damage.dat.data_ro
     assert np.linalg.norm(d @ x / d.sum()) < length / cells_per_length
 

@@ -1,0 +1,73 @@
+"""Linear solves on the unknowns that are free to move, by the fastest method that has not failed."""
+
+import numpy as np
+from firedrake.petsc import PETSc
+from numpy.typing import NDArray
+
+from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.system import System
+from frictionfield.solver import presets
+from frictionfield.solver.linear.frontal import Frontal
+from frictionfield.solver.linear.krylov import Krylov
+from frictionfield.solver.linear.method import LinearSolveFailed, Method, diagonal, product
+
+__all__ = ["EXACT", "LinearSolveFailed", "LinearSolver"]
+
+EXACT = 1e-12
+
+
+class LinearSolver:
+    """Solves J x = b on the free unknowns, with the others prescribed. A `definite` J is also symmetric on them."""
+
+    def __init__(self, system: System, definite: bool = False) -> None:
+        self._domain, self._d, self._definite, options = system.domain, system.d, definite, system.case.solver
+        self._overrides = {key: value for key, value in options.petsc.items() if not key.startswith("snes_")}
+        self._methods = presets.methods(options.linear, self._domain, bool(self._overrides), definite)
+        self._next_method()
+        self.factorisations = 0
+
+    def _next_method(self) -> None:
+        self.method = self._methods.pop(0)
+        self._solver: Method = (
+            Frontal(self._domain, self._definite)
+            if self.method == "frontal"
+            else Krylov(self.method, self._domain, self._d, self._overrides)
+        )
+
+    def _fall_back(self, failure: LinearSolveFailed) -> None:
+        """Damage only grows, so a method that it has defeated does not recover."""
+        self.close()
+        if not self._methods:
+            raise failure
+        self._next_method()
+        self.prepare(self._matrix, self.free)
+
+    def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
+        self._matrix, self.free = matrix, free
+        self.factorisations += 1
+        try:
+            self._solver.prepare(matrix, free)
+        except LinearSolveFailed as failure:
+            self._fall_back(failure)
+
+    def close(self) -> None:
+        self._solver.close()
+
+    def diagonal(self) -> Array:
+        return diagonal(self._matrix)
+
+    def multiply(self, x: Array, transpose: bool = False) -> Array:
+        """The product with the whole matrix."""
+        return product(self._matrix, x, transpose)
+
+    def solve(
+        self, b: Array, prescribed: Array | None = None, transpose: bool = False, accuracy: float = EXACT
+    ) -> Array:
+        """The solution is refined until the residual is `accuracy` times what it was, if the method needs that."""
+        known = np.zeros_like(b) if prescribed is None else np.where(self.free, 0, prescribed)
+        forces = b - self.multiply(known) if prescribed is not None and self._domain.any(known != 0) else b
+        while True:
+            try:
+                return known + self._solver.solve(forces, transpose, accuracy)
+            except LinearSolveFailed as failure:
+                self._fall_back(failure)

@@ -1,0 +1,88 @@
+"""Solves by one of PETSc's methods: MUMPS or multigrid, with the user's own options."""
+
+from typing import Any
+
+import numpy as np
+import petsctools
+from firedrake.petsc import PETSc
+from numpy.typing import NDArray
+
+from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.domain import Domain
+from frictionfield.solver import presets
+from frictionfield.solver.linear.method import LinearSolveFailed, product
+from frictionfield.solver.linear.reduced import Reduced
+
+PADDING, RINGS = 1.05, 40
+"""The factored set grows by rings of nodes, to this many times the free one, so that one analysis serves several."""
+LOOSEST = 1.15
+"""A factored set that is this many times the free one costs more than a new analysis."""
+
+
+class Krylov:
+    """A KSP on the reduced matrix. `d` is the column of the damage."""
+
+    def __init__(self, method: str, domain: Domain, d: int, overrides: dict[str, Any]) -> None:
+        self._method, self._domain, self._d = method, domain, d
+        self._options = petsctools.OptionsManager(presets.options(method, domain) | overrides, "frictionfield_")
+        self._nodes = presets.node_order(method, domain)
+        self._reduced: Reduced | None = None
+
+    def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
+        """The last matrix's pattern and analysis are kept while they cover the free set closely."""
+        if self._reduced is None or not self._covers(self._reduced.kept, free):
+            # Multigrid works node by node, so it keeps every unknown.
+            self._restrict(matrix, np.ones_like(free) if self._method == "multigrid" else self._padded(matrix, free))
+        assert self._reduced is not None
+        self._reduced.fill(matrix, free)
+        if self._method == "multigrid":
+            self._reduced.matrix.setNearNullSpace(presets.soft_modes(self._domain, free.shape[1], self._reduced.scale))
+        try:
+            with self._options.inserted_options():
+                self._ksp.setUp()
+        except PETSc.Error:
+            if self._method != "cholesky":
+                raise
+            raise LinearSolveFailed("rounding has made a nearly singular matrix indefinite") from None
+
+    def _covers(self, kept: NDArray[np.bool_], free: NDArray[np.bool_]) -> bool:
+        close = self._method == "multigrid" or self._domain.sum(kept) <= LOOSEST * self._domain.sum(free)
+        return close and not self._domain.any(free & ~kept)
+
+    def _padded(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """With d at the nodes around, which a growing band will soon need."""
+        padded, reached, total = free.copy(), np.zeros(free.shape), self._domain.sum
+        for _ in range(RINGS):
+            reached[:, self._d] = padded[:, self._d]
+            padded[:, self._d] |= product(matrix, reached)[:, self._d] != 0
+            if not total(reached) or total(padded) > PADDING * total(free):
+                break
+        return padded
+
+    def _restrict(self, matrix: PETSc.Mat, kept: NDArray[np.bool_]) -> None:
+        self.close()
+        self._reduced = Reduced(matrix, kept, self._nodes, self._domain.comm)
+        self._x, self._b = self._reduced.matrix.createVecs()
+        self._ksp = ksp = PETSc.KSP().create(self._domain.comm)
+        ksp.setOptionsPrefix(self._options.options_prefix)
+        ksp.setOperators(self._reduced.matrix)
+        with self._options.inserted_options():
+            ksp.setFromOptions()
+
+    def close(self) -> None:
+        if self._reduced is not None:
+            for thing in (self._ksp, self._reduced, self._x, self._b):
+                thing.destroy()
+        self._reduced = None
+
+    def solve(self, forces: Array, transpose: bool, accuracy: float) -> Array:
+        assert self._reduced is not None
+        if self._method == "mixed":
+            self._ksp.setTolerances(rtol=accuracy)
+        self._b.array[:] = self._reduced.restrict(forces)
+        with self._options.inserted_options():
+            (self._ksp.solveTranspose if transpose else self._ksp.solve)(self._b, self._x)
+        if self._ksp.getConvergedReason() <= 0 or self._domain.any(~np.isfinite(self._x.array_r)):
+            advice = '; try solver.linear = "direct"' * (self._method == "multigrid")
+            raise LinearSolveFailed(f"the linear solver failed (PETSc reason {self._ksp.getConvergedReason()}){advice}")
+        return self._reduced.extend(self._x.array_r)
