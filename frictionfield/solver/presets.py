@@ -1,5 +1,6 @@
 """PETSc's options for the linear solves, from the fastest to the surest."""
 
+import math
 from itertools import combinations
 from typing import Any
 
@@ -40,19 +41,34 @@ _MULTIGRID = {
     "pc_gamg_reuse_interpolation": False,
     "pc_gamg_coarse_eq_limit": 1000,
 }
+# Under a convex law the displacement's block is symmetric, and the scalar fields' blocks are far smaller.
+_BY_FIELDS = {
+    "ksp_type": "gmres",
+    "ksp_pc_side": "right",
+    "ksp_gmres_restart": 150,
+    "ksp_orthogonalization_cgs_refinement_type": "refine_ifneeded",
+    "ksp_max_it": 150,
+    "ksp_rtol": 1e-10,
+    "pc_type": "fieldsplit",
+    "pc_fieldsplit_type": "multiplicative",
+}
 LARGE = 50_000
 """From this many nodes on, 3D factors are too dear, and a 2D matrix is too ill-conditioned for single precision."""
+WORTH_SPLITTING = {2: math.inf, 3: 10_000}
+"""By dimension, the nodes from which iterating between a convex law's fields beats factoring them together."""
 WORTH_DISSECTING = {2: 20_000, 3: 3_000}
 """By dimension, the nodes from which a nested dissection of each free set pays for itself."""
 
 
-def methods(choice: str, domain: Domain, overridden: bool, definite: bool) -> list[str]:
+def methods(choice: str, domain: Domain, overridden: bool, definite: bool, convex: bool) -> list[str]:
     """The methods to use, each until it fails. A user's options are never laid over single-precision factors."""
     frontal = ["frontal"] * (choice == "auto" and not overridden and dissects(domain))
     if definite and choice != "iterative" and not overridden:
         return [*(frontal or ["cholesky"]), "direct"]
     if choice != "auto":
         return ["multigrid" if choice == "iterative" else "direct"]
+    if convex and not overridden and len(domain.grid.points) >= WORTH_SPLITTING[domain.dimension]:
+        return ["fields", "direct"]
     mixed = ["mixed"] * (not overridden and "HAVE_MUMPS_MIXED_PRECISION" in petsctools.get_petscconf_h())
     if len(domain.grid.points) < LARGE:
         return [*(frontal or mixed), "direct"]
@@ -64,9 +80,22 @@ def dissects(domain: Domain) -> bool:
     return domain.comm.size == 1 and "metis" in petsctools.get_external_packages()
 
 
-def options(method: str, domain: Domain) -> dict[str, Any]:
+def _by_fields(domain: Domain, size: int) -> dict[str, Any]:
+    splits = [*([column] for column in range(domain.dimension, size)), range(domain.dimension)]
+    found: dict[str, Any] = dict(_BY_FIELDS)
+    for k, columns in enumerate(splits):
+        found[f"pc_fieldsplit_{k}_fields"] = ",".join(map(str, columns))
+        block = options("direct" if len(columns) == 1 else "cholesky", domain, size)
+        found |= {f"fieldsplit_{k}_{key}": value for key, value in block.items()}
+    return found
+
+
+def options(method: str, domain: Domain, size: int) -> dict[str, Any]:
+    """For `size` unknowns a node."""
     if method == "multigrid":
         return _MULTIGRID
+    if method == "fields":
+        return _by_fields(domain, size)
     large = len(domain.grid.points) >= WORTH_DISSECTING[domain.dimension]
     ordering = {"pc_factor_mat_ordering_type": "natural"} if dissects(domain) else {}
     return (

@@ -10,7 +10,7 @@ from runs import ENVIRONMENT
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.linalg import spsolve
 
-from frictionfield import Simulation, load_case
+from frictionfield import Simulation, load_case, safety
 from frictionfield.simulation import engine_of
 
 NOTCHED = {"mesh.cells_per_length": 2, "loading.step": 2e-4}
@@ -77,6 +77,16 @@ def test_inexact_directions_leave_the_band_of_a_symmetric_specimen_at_its_centre
 def test_a_users_options_cannot_switch_off_the_refinement_of_single_precision():
     case = load_case("simple-shear", {"solver.petsc": {"ksp_type": "preonly"}})
     assert method_after(Simulation(case), 1e-4) == "direct"
+
+
+def test_iterating_between_the_plastic_laws_fields_gives_the_gradient_of_the_whole_factors(monkeypatch):
+    case = load_case("embankment", {"phase_field.length": 3, "mesh.cells_per_length": 2, "material.dilation_angle": 5})
+    whole = safety(case, bounds=False)
+    monkeypatch.setattr("frictionfield.solver.presets.WORTH_SPLITTING", {2: 0})
+    simulation = Simulation(case)
+    split = safety(simulation, bounds=False)
+    assert engine_of(simulation).driver.newton.linear.method == "fields"
+    assert split.gradient == pytest.approx(whole.gradient, rel=1e-5)
 
 
 if __name__ == "__main__":

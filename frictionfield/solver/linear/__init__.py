@@ -20,9 +20,11 @@ class LinearSolver:
     """Solves J x = b on the free unknowns, with the others prescribed. A `definite` J is also symmetric on them."""
 
     def __init__(self, system: System, definite: bool = False) -> None:
-        self._domain, self._d, self._definite, options = system.domain, system.d, definite, system.case.solver
+        self._system, self._domain, self._definite, options = system, system.domain, definite, system.case.solver
         self._overrides = {key: value for key, value in options.petsc.items() if not key.startswith("snes_")}
-        self._methods = presets.methods(options.linear, self._domain, bool(self._overrides), definite)
+        self._methods = presets.methods(
+            options.linear, self._domain, bool(self._overrides), definite, system.law.convex
+        )
         self._next_method()
         self.factorisations = 0
 
@@ -31,7 +33,7 @@ class LinearSolver:
         self._solver: Method = (
             Frontal(self._domain, self._definite)
             if self.method == "frontal"
-            else Krylov(self.method, self._domain, self._d, self._overrides)
+            else Krylov(self.method, self._system, self._overrides)
         )
 
     def _fall_back(self, failure: LinearSolveFailed) -> None:

@@ -26,9 +26,9 @@ from frictionfield.solver.linear.method import LinearSolveFailed, diagonal, prod
 
 _ARRAYS = "starts members pivots parent child_starts children rows columns mirror home slot places work last was_free"
 _NO_MEMORY = 2
-REFINEMENTS = 4
-ROUNDING = 2e-15
-"""With the matrix scaled to a unit diagonal, no residual gets much below this share of the solution."""
+FLOORS = (2e-15, 1e-11, 1e-11, 1e-11)
+"""With the matrix scaled to a unit diagonal: the residual, over the solution, that is put down to rounding, at first
+and after each refinement. Rounding leaves more in a row whose entries are far larger than its diagonal."""
 
 
 class _Tree(ctypes.Structure):
@@ -120,9 +120,9 @@ class Frontal:
         solution = self._substituted(forces, transpose)
         if self._definite and np.isfinite(solution).all():
             return solution
-        for _ in range(0 if self._definite else REFINEMENTS):
+        for share in () if self._definite else FLOORS:
             residual, weight = forces - product(self._matrix, solution, transpose), self._free / self._scale
-            asked, floor = accuracy * np.linalg.norm(forces * weight), ROUNDING * np.linalg.norm(solution * self._scale)
+            asked, floor = accuracy * np.linalg.norm(forces * weight), share * np.linalg.norm(solution * self._scale)
             if np.linalg.norm(residual * weight) <= max(asked, floor) < np.inf:
                 return solution
             solution += self._substituted(residual, transpose)

@@ -1,4 +1,4 @@
-"""Solves by one of PETSc's methods: MUMPS or multigrid, with the user's own options."""
+"""Solves by one of PETSc's methods: MUMPS, alone or field by field, or multigrid, with the user's own options."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 
 from frictionfield.discrete.assembly import Array
-from frictionfield.discrete.domain import Domain
+from frictionfield.discrete.system import System
 from frictionfield.solver import presets
 from frictionfield.solver.linear.method import LinearSolveFailed, product
 from frictionfield.solver.linear.reduced import Reduced
@@ -20,19 +20,21 @@ LOOSEST = 1.15
 
 
 class Krylov:
-    """A KSP on the reduced matrix. `d` is the column of the damage."""
+    """A KSP on the reduced matrix."""
 
-    def __init__(self, method: str, domain: Domain, d: int, overrides: dict[str, Any]) -> None:
-        self._method, self._domain, self._d = method, domain, d
-        self._options = petsctools.OptionsManager(presets.options(method, domain) | overrides, "frictionfield_")
-        self._nodes = presets.node_order(method, domain)
+    def __init__(self, method: str, system: System, overrides: dict[str, Any]) -> None:
+        self._method, self._domain, self._d = method, system.domain, system.d
+        self._by_nodes = method in ("multigrid", "fields")
+        """Whether the method needs every unknown of every node."""
+        options = presets.options(method, self._domain, system.volume_gradient.shape[1]) | overrides
+        self._options = petsctools.OptionsManager(options, "frictionfield_")
+        self._nodes = presets.node_order(method, self._domain)
         self._reduced: Reduced | None = None
 
     def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
         """The last matrix's pattern and analysis are kept while they cover the free set closely."""
         if self._reduced is None or not self._covers(self._reduced.kept, free):
-            # Multigrid works node by node, so it keeps every unknown.
-            self._restrict(matrix, np.ones_like(free) if self._method == "multigrid" else self._padded(matrix, free))
+            self._restrict(matrix, np.ones_like(free) if self._by_nodes else self._padded(matrix, free))
         assert self._reduced is not None
         self._reduced.fill(matrix, free)
         if self._method == "multigrid":
@@ -46,7 +48,7 @@ class Krylov:
             raise LinearSolveFailed("rounding has made a nearly singular matrix indefinite") from None
 
     def _covers(self, kept: NDArray[np.bool_], free: NDArray[np.bool_]) -> bool:
-        close = self._method == "multigrid" or self._domain.sum(kept) <= LOOSEST * self._domain.sum(free)
+        close = self._by_nodes or self._domain.sum(kept) <= LOOSEST * self._domain.sum(free)
         return close and not self._domain.any(free & ~kept)
 
     def _padded(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> NDArray[np.bool_]:
