@@ -111,7 +111,7 @@ class Linearised:
         system, loads, total, phase = self.system, self.system.loads, self.system.domain.sum, end.control.phase
         follows = self._linearise(start, end)
         last_load, last_displacement = (change.load, change.displacement) if start.control.phase == phase else (0, 0)
-        forcing = self._residual(change.table) - change.pressure * loads.confinement
+        forcing = system.rollers.forces(self._residual(change.table)) - change.pressure * loads.confinement
         gradient = system.control_gradient()
         load, origin = change.target * (gradient is None), total(loads.pattern * change.z) - last_displacement
         moved = loads.displaces(phase) * (load - last_load) * loads.pattern
@@ -127,7 +127,7 @@ class Linearised:
         else:
             displacement, force = load, total(loads.reaction * (self._linear.multiply(z) + forcing))
 
-        response = self._observed(z, change.table) / self._volumes
+        response = self._observed(system.rollers.displacements(z), change.table) / self._volumes
         table = change.table.copy()
         table[:, system.remembered] = (self._updated(response, change.table) / self._volumes)[:, system.remembered]
         return Variation(z, system.averaged(table), change.pressure, load, displacement, force)
@@ -138,7 +138,7 @@ class Linearised:
         follows = self._linearise(start, end)
         response, table = self._updated.transposed(system.averaged(weight.table / self._volumes))
         z, through_response = self._observed.transposed(response / self._volumes)
-        z, table = z + weight.z, table + through_response
+        z, table = system.rollers.forces(z) + weight.z, table + through_response
         table[:, system.remembered.stop :] += weight.table[:, system.remembered.stop :]
 
         if loads.pushes(phase):
@@ -161,7 +161,7 @@ class Linearised:
         same_phase = start.control.phase == phase
         return Variation(
             prescribed + origin * loads.pattern,
-            table + self._residual.transposed(forcing)[0],
+            table + self._residual.transposed(system.rollers.displacements(forcing))[0],
             pressure=weight.pressure - total(forcing * loads.confinement),
             load=(system.compliance * origin - total(prescribed * loads.pattern) * loads.displaces(phase)) * same_phase,
             displacement=-origin * same_phase,

@@ -79,7 +79,7 @@ class NodalBlock(_Reading):
     def _adjoint(self, run: Taped, weight: fd.Cofunction) -> Variation:
         result = self.sweeps.linearised.zero()
         result.z[:, self._system.equations.columns[self._name]] = weight.dat.data_ro
-        return result
+        return replace(result, z=self._system.rollers.forces(result.z))
 
 
 class CellBlock(_Reading):
@@ -97,7 +97,8 @@ class CellBlock(_Reading):
         function = fd.Function(self.get_outputs()[0].output.function_space())
         if self._name not in fields.LABELS:
             self._show(run)
-            function.dat.data_wo[:] = self.sweeps.output(self._name)(change.z, change.table)
+            z = self._system.rollers.displacements(change.z)
+            function.dat.data_wo[:] = self.sweeps.output(self._name)(z, change.table)
         return function
 
     def _adjoint(self, run: Taped, weight: fd.Cofunction) -> Variation:
@@ -105,7 +106,7 @@ class CellBlock(_Reading):
             raise InputError(f"fields: {self._name} is a label, and has no derivative")
         self._show(run)
         z, table = self.sweeps.output(self._name).transposed(np.array(weight.dat.data_ro))
-        return Variation(z, table)
+        return Variation(self._system.rollers.forces(z), table)
 
 
 def is_lost(summit: Summit, bracket: Bracket) -> bool:

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from frictionfield.case.values import (
     Axes,
     Direction,
+    Fixities,
     Flag,
     Lengths,
     Name,
@@ -65,13 +66,15 @@ class InitialStress(Table):
 class Support(Table):
     boundary: Name | None = None
     point: Point | None = None
-    fix: Axes
+    fix: Fixities
 
     @model_validator(mode="after")
     def _holds_something(self) -> Self:
         self._one_of("boundary", "point")
         if not self.fix:
             raise ValueError("fix needs at least one axis")
+        if "normal" in self.fix and self.point:
+            raise ValueError('fix = "normal" needs a boundary: a point has no normal')
         return self
 
 

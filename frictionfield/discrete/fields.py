@@ -20,7 +20,7 @@ def _space(system: System, family: str, degree: int, rank: int) -> Any:
 
 
 def nodal(system: System, z: Array, name: str) -> fd.Function:
-    values = z[:, system.equations.columns[name]]
+    values = system.rollers.displacements(z)[:, system.equations.columns[name]]
     function = fd.Function(_space(system, "CG", 1, values.ndim - 1), name=name)
     function.dat.data_wo[:] = values
     return function

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array, Matrix, Scalar, Vector
+from frictionfield.discrete.boundary.loads import Loads, loaded_boundaries
 from frictionfield.discrete.domain import Domain
 from frictionfield.discrete.equations import Equations
-from frictionfield.discrete.loads import Loads, loaded_boundaries
 from frictionfield.discrete.parameters import ParameterMap
 from frictionfield.discrete.smoothing import Smoothing
 from frictionfield.discrete.state import Control, State
@@ -76,6 +76,7 @@ class System:
         self.d: int = equations.columns["damage"]
         """The columns of the displacement and of the damage, in z and in every array shaped like it."""
         self.loads = Loads(case, equations)
+        self.rollers = self.loads.rollers
         damage, initial = law.start(grid)
         self._initial_damage = damage[domain.node_ids]
         self.parameters = ParameterMap(case, equations, initial)
@@ -179,11 +180,11 @@ class System:
 
     def trial(self, z: Array, load: float) -> Trial:
         start, phase, loads, total = self.start, self.control.phase, self.loads, self.domain.sum
-        self.equations.z.dat.data_wo[:] = z
+        self.equations.z.dat.data_wo[:] = self.rollers.displacements(z)
         loads.apply(phase, load)
         if loads.weakened:
             self.equations.factor.assign(self.reduction + load * loads.pushes(phase))
-        residual = self._residual() - loads.dead(phase, load)
+        residual = self.rollers.forces(self._residual()) - loads.dead(phase, load)
 
         last_load, last_displacement = start.origin(phase)
         displacement, force, moved = load, total(residual * loads.reaction), z - start.z
@@ -219,14 +220,14 @@ class System:
         """The pattern that measures a change like this one by its largest displacement."""
         motion = np.zeros_like(change)
         motion[:, self.u] = change[:, self.u] * self.volume_gradient[:, [self.d]]
-        largest = self.domain.max(np.linalg.norm(change[:, self.u], axis=1))
+        largest = self.domain.max(np.linalg.norm(self.rollers.displacements(change)[:, self.u], axis=1))
         return motion * largest / (self.domain.sum(motion * change) + 1e-300)
 
     def unit_load(self) -> tuple[Array, Array]:
         """The forces and the prescribed displacements that a unit of the main load adds."""
         pattern = self.loads.pattern
         if self.loads.weakened:
-            return -self._weakening(), 0 * pattern
+            return -self.rollers.forces(self._weakening()), 0 * pattern
         return (pattern, 0 * pattern) if self.loads.force_controlled else (0 * pattern, pattern)
 
     def field_matrix(self, name: str) -> Matrix:
@@ -241,10 +242,11 @@ class System:
 
     def jacobian(self, convexity: float = 0.0, last: Array | None = None, doubt: float = 0.0) -> PETSc.Mat:
         """At the latest trial, with no boundary conditions. It is exact by default."""
-        self.equations.last.dat.data_wo[:] = self.equations.z.dat.data_ro if last is None else last
+        last = self.equations.z.dat.data_ro if last is None else self.rollers.displacements(last)
+        self.equations.last.dat.data_wo[:] = last
         self.equations.convexity.assign(convexity)
         self.equations.doubt.assign(doubt)
-        return self._jacobian()
+        return self.rollers.stiffness(self._jacobian())
 
     def linearise(self, start: State, end: State) -> tuple[PETSc.Mat, NDArray[np.bool_]]:
         """The exact Jacobian of a converged step, and the unknowns that neither a support nor a bound holds."""

@@ -147,7 +147,9 @@ class _Sketch:
             places, normals = self.sites(support.boundary, support.point)
             fixed = [axis for axis in axes if axis in support.fix]
             name = "Fixed" if len(fixed) == len(axes) else "Fixed in " + ", ".join(f"${axis}$" for axis in fixed)
-            if len(fixed) == 1 and (abs(normals[:, axes.index(fixed[0])]) > 0.999).all():
+            if "normal" in support.fix and len(fixed) < len(axes):
+                name = f"Roller, {name[0].lower()}{name[1:]}" if fixed else "Roller"
+            elif len(fixed) == 1 and (abs(normals[:, axes.index(fixed[0])]) > 0.999).all():
                 name = "Roller"
             shape = shapes[name] = shapes[name] if name in shapes else next(others)
             inward = np.where(normals.any(axis=1, keepdims=True), -normals, np.eye(len(axes))[1])

@@ -48,22 +48,20 @@ class Bodies:
         sizes = np.array([np.ptp(grid.points[own], axis=0).max() for own in member.T])
         self.arms = (grid.points[self.point] - self.centres[self.body]) / sizes[self.body, None]
 
-    def _motion(self, joints: Indices, axis: int) -> sparse.csr_array:
-        """The joints' displacement along an axis in each rigid mode of each body."""
-        unit = np.eye(3)[axis]
-        turning = np.cross(np.pad(self.arms[joints], ((0, 0), (0, 3 - self.dimension))), unit)
-        values = np.hstack(
-            [np.tile(unit[: self.dimension], (len(joints), 1)), turning[:, self.dimension - self.modes :]]
-        )
+    def _motion(self, joints: Indices, directions: Array) -> sparse.csr_array:
+        """The joints' displacement along their directions, in each rigid mode of each body."""
+        along, padding = np.broadcast_to(directions, (len(joints), self.dimension)), ((0, 0), (0, 3 - self.dimension))
+        turning = np.cross(np.pad(self.arms[joints], padding), np.pad(along, padding))
+        values = np.hstack([along, turning[:, self.dimension - self.modes :]])
         columns = self.body[joints, None] * self.modes + np.arange(self.modes)
         starts = self.modes * np.arange(len(joints) + 1)
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(joints), self.count * self.modes))
 
-    def freedom(self, held: NDArray[np.bool_]) -> str | None:
-        """Says how a body can move when the components `held[point, axis]` are fixed, or None if none can."""
-        hinges = np.flatnonzero(np.diff(self.point) == 0)
-        rows = [self._motion(np.flatnonzero(held[self.point, axis]), axis) for axis in range(self.dimension)]
-        rows += [self._motion(hinges, axis) - self._motion(hinges + 1, axis) for axis in range(self.dimension)]
+    def freedom(self, held: NDArray[np.bool_], measures: Array) -> str | None:
+        """Says how a body can move when each `held[point, k]` is fixed along `measures[point, k]`; None if none can."""
+        hinges, (joints, components) = np.flatnonzero(np.diff(self.point) == 0), np.nonzero(held[self.point])
+        rows = [self._motion(joints, measures[self.point[joints], components])]
+        rows += [self._motion(hinges, axis) - self._motion(hinges + 1, axis) for axis in np.eye(self.dimension)]
         restraints = sparse.vstack(rows)
         stiffness, modes = np.linalg.eigh((restraints.T @ restraints).toarray())
         free = modes[:, stiffness <= 1e-13 * stiffness[-1]].reshape(self.count, self.modes, -1)

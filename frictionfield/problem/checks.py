@@ -18,6 +18,7 @@ from frictionfield.mesh.topology import cell_widths, cells_touching, facet_norma
 from frictionfield.problem.ground_checks import check_ground
 from frictionfield.problem.selection import boundary_facets, region_cells, selected_points
 from frictionfield.problem.stages import Earthworks
+from frictionfield.problem.supports import Restraints
 
 __all__ = ["cell_widths", "check_grid", "resolution"]
 
@@ -107,6 +108,9 @@ def _check_surfaces(case: Case, grid: Grid) -> None:
     surfaces = [("loading.confined_boundaries", name) for name in case.loading.confined_boundaries]
     surfaces += [(f"loads.{i}.boundary", load.boundary) for i, load in enumerate(case.loads)]
     surfaces += [("water.dry", name) for name in (case.water.dry if case.water else ())]
+    surfaces += [
+        (f"supports.{i}.boundary", str(each.boundary)) for i, each in enumerate(case.supports) if "normal" in each.fix
+    ]
     if case.loading.control == "force" and case.loading.boundary:
         surfaces.append(("loading.boundary", case.loading.boundary))
     for key, name in surfaces:
@@ -115,11 +119,14 @@ def _check_surfaces(case: Case, grid: Grid) -> None:
 
 
 def _check_supports(case: Case, grid: Grid) -> None:
-    supported, driven = np.zeros((2, *grid.points.shape), dtype=bool)
     for i, support in enumerate(case.supports):
-        supported[_points(grid, f"supports.{i}", support)] |= [axis in support.fix for axis in "xyz"[: grid.dimension]]
-    if case.loading.control != "strength":
-        driven[_points(grid, "loading", case.loading)] = np.array(case.loading.direction) != 0
+        _points(grid, f"supports.{i}", support)
+    loaded = () if case.loading.control == "strength" else _points(grid, "loading", case.loading)
+    for i, support in enumerate(case.supports):
+        if "normal" in support.fix and np.isin(boundary_facets(grid, str(support.boundary)), loaded).all(axis=1).any():
+            raise InputError(f'supports.{i}.fix: the main loading cannot take over from "normal"; name its axes')
+    restraints = Restraints(case, grid)
+    supported, driven, measures = restraints.supported, restraints.driven, restraints.measures
     if case.loading.control == "force":
         phases = [(supported & ~driven, " (under force control the loading holds nothing)")]
     else:
@@ -131,7 +138,7 @@ def _check_supports(case: Case, grid: Grid) -> None:
 
     bodies = Bodies(grid)
     for held, when in phases:
-        if freedom := bodies.freedom(held):
+        if freedom := bodies.freedom(held, measures):
             raise InputError(f"supports: {freedom}{when}; it is unsupported, so add [[supports]]")
     works = Earthworks(case, grid)
     for stage in range(case.stages + 1 if case.has_earthworks else 0):
@@ -139,7 +146,7 @@ def _check_supports(case: Case, grid: Grid) -> None:
             raise InputError(f"regions: no ground is there in stage {stage}; check placed and dug")
         used, cells = np.unique(grid.cells[active], return_inverse=True)
         part = Grid(grid.points[used], cells.reshape(-1, grid.cells.shape[1]))
-        if freedom := Bodies(part).freedom(supported[used]):
+        if freedom := Bodies(part).freedom(supported[used], measures[used]):
             raise InputError(f"supports: with the regions that are there in stage {stage}, {freedom}")
 
 

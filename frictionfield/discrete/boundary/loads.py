@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from frictionfield.case.loading import Load
 from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array, Vector
+from frictionfield.discrete.boundary.rollers import Rollers
 from frictionfield.discrete.equations import Equations
 from frictionfield.mesh.patches import Patches
 from frictionfield.problem.selection import boundary_facets, selected_points
 from frictionfield.problem.stages import Moment, hydrostatic, sheltered
+from frictionfield.problem.supports import Restraints
 
 
 def loaded_boundaries(case: Case) -> list[str]:
@@ -22,11 +24,13 @@ def loaded_boundaries(case: Case) -> list[str]:
 
 
 class Loads:
-    """Every array is shaped like z."""
+    """Every array is shaped like z, and has its components."""
 
     def __init__(self, case: Case, equations: Equations) -> None:
         self._case, self._equations, domain, loading = case, equations, equations.domain, case.loading
         zero = np.zeros_like(equations.z.dat.data_ro)
+        restraints = Restraints(case, domain.grid)
+        self.rollers = Rollers(restraints, domain, zero.shape[1])
         self.main = 1 + case.stages
         """The phase of the main loading."""
         self.force_controlled = loading.control != "displacement"
@@ -34,35 +38,32 @@ class Loads:
         self.weakened = loading.control == "strength"
         """Whether that load is a rise in the factor that divides the strength."""
         self.pressure = loading.pressure
-        self.confinement = sum((self._traction(name, 1.0, None) for name in set(loading.confined_boundaries)), zero)
+        confinement = sum((self._traction(name, 1.0, None) for name in set(loading.confined_boundaries)), zero)
+        self.confinement = self.rollers.forces(confinement)
         """The forces of a unit confining pressure."""
         self._stages = [zero] * self.main
         for load in case.loads:
-            self._stages[load.stage] = self._stages[load.stage] + self._staged(load)
+            self._stages[load.stage] = self._stages[load.stage] + self.rollers.forces(self._staged(load))
         self._sheltered = sheltered(case, domain.grid)
         self._relief: tuple[Moment | None, Array] = (None, zero)
 
-        self._supported = np.zeros(zero.shape, dtype=bool)
-        for support in case.supports:
-            nodes = domain.owns(selected_points(domain.grid, support.boundary, support.point))
-            for axis in support.fix:
-                self._supported[nodes, "xyz".index(axis)] = True
-
-        u, direction = equations.columns["displacement"], np.zeros(zero.shape[1])
-        direction[u] = np.array(loading.direction) / np.linalg.norm(loading.direction)
-        self.pattern: Array = zero
-        if not self.weakened:
-            self.pattern = (
-                np.outer(domain.owns(selected_points(domain.grid, loading.boundary, loading.point)), direction) + zero
-            )
-        """The displacements, or under force control the forces, of a unit load."""
-        self._driven = self.pattern != 0
-        if loading.control == "force":
-            if loading.boundary:
-                self.pattern = self._traction(loading.boundary, 0.0, tuple(direction[u]))
-            self.pattern = self.pattern / domain.sum(self.pattern @ direction)
-        self.reaction: Array = np.where(self._driven, direction, 0.0)
+        self._supported = self._nodal(restraints.supported) != 0
+        direction = np.array(loading.direction) / np.linalg.norm(loading.direction)
+        self._driven = self._nodal(restraints.driven) != 0
+        self.reaction: Array = self._nodal(restraints.measures @ direction) * self._driven
         """Its product with the residual is the force on the loaded boundary."""
+        self.pattern: Array = self.reaction
+        """The displacements, or under force control the forces, of a unit load."""
+        if loading.control == "force":
+            self.pattern = self.rollers.forces(self._unit_force(direction))
+
+    def _unit_force(self, direction: Array) -> Array:
+        domain, loading = self._equations.domain, self._case.loading
+        if loading.boundary:
+            forces = self._traction(loading.boundary, 0.0, tuple(direction))
+            return forces / domain.sum(forces[:, self._equations.columns["displacement"]] @ direction)
+        loaded = np.isin(np.arange(len(domain.grid.points)), selected_points(domain.grid, None, loading.point))
+        return self._nodal(np.outer(loaded, direction))
 
     def _traction(self, boundary: str, pressure: float, traction: tuple[float, ...] | None) -> Array:
         domain = self._equations.domain
@@ -94,7 +95,8 @@ class Loads:
             patches, axes = self._sheltered
             there = self._equations.ground.works.present(moment)[patches.cells, None]
             pressure = moment.done(1) * there * hydrostatic(self._case, moment, patches.places)
-            self._relief = moment, self._nodal(patches.nodal(pressure[..., None] * patches.areas * axes[:, None]))
+            forces = self._nodal(patches.nodal(pressure[..., None] * patches.areas * axes[:, None]))
+            self._relief = moment, self.rollers.forces(forces)
         return self._relief[1]
 
     def _absent(self, phase: int) -> NDArray[np.bool_]:
@@ -150,7 +152,7 @@ class Loads:
     def within(self, phase: int, load: float) -> Array:
         """Applies them, and returns their forces."""
         self.apply(phase, load)
-        return self._external()
+        return self.rollers.forces(self._external())
 
     def gravity_factor(self, phase: int, load: float) -> float:
         return float(phase > 0) if phase != 1 or self.main == 1 else load

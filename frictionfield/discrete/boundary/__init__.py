@@ -1,0 +1,1 @@
+"""Supports and loads on the boundary."""
