@@ -198,6 +198,7 @@ BENCHMARKS = {
     "slope": slope,
     "ground": ground,
     "factor_of_safety": factor_of_safety,
+    "adapt": lambda: subprocess.run([sys.executable, HERE / "adapt.py"], check=True),
     "adjoint": adjoint,
     "memory": memory,
     "scaling": scaling,

@@ -125,12 +125,13 @@ def field(
     step: int | None = None,
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
+    cells: bool = False,
 ) -> Axes:
     """A field on the deformed mesh; in 3D, on its surface.
 
     `name` is a field of `fields.pvd`, or a component such as `displacement_y` or `stress_xy`. The frame is the one
     nearest `displacement` (in m), the one at `step`, or the last; the title gives its displacement. `magnify=0` draws
-    the undeformed mesh. `limits` are the ends of the colour scale, in its unit.
+    the undeformed mesh. `limits` are the ends of the colour scale, in its unit. `cells` draws their edges.
     """
     run = Results(run)
     frame = run.frame(displacement, step)
@@ -138,6 +139,8 @@ def field(
     shown, view, grid = quantity(fields, name), View(fields.grid, run.case), fields.grid
     moved, scale = grid.points + magnify * fields.points["displacement"], colour_scale(shown, limits)
     paint(axes, view, moved, shown, scale)
+    if cells:
+        view.cells(axes, moved)
     shape = view.frame(axes, moved, 0.02)
     _title(axes, frame, magnify)
     if colorbar:
@@ -182,10 +185,10 @@ def _beside_curve(run: Results) -> tuple[Figure, Axes, Axes]:
 
 @_styled
 def overview(run: Run) -> Figure:
-    """The curve with its located peak, beside the last damage field."""
+    """The curve with its located peak, beside the last damage field; and the cells, if they were adapted."""
     run = Results(run)
     fig, _, right = _beside_curve(run)
-    field(run, ax=right)
+    field(run, ax=right, cells=run.case.mesh.adapt)
     settle(fig)
     return fig
 

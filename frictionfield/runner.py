@@ -23,6 +23,7 @@ from frictionfield.output.signals import Watch, deferred_signals
 from frictionfield.problem.case_file import load_case
 
 if TYPE_CHECKING:
+    from frictionfield.adapt.passes import Passes
     from frictionfield.engine import Engine
     from frictionfield.output.writer import RunWriter
     from frictionfield.simulation import Simulation
@@ -59,7 +60,7 @@ def run(
 
     from mpi4py import MPI
 
-    comm = simulation.mesh.comm if simulation else MPI.COMM_WORLD
+    comm = _comm_of(simulation) if simulation else MPI.COMM_WORLD
     with failing_together(comm), ExitStack() as held:
         job = _Job(case, folder, comm, held, Reporter(progress and comm.rank == 0, case.dimension), began)
         if (resume or overwrite) and on_first(comm, lambda: files.holds_run(folder)):
@@ -71,6 +72,12 @@ def run(
                 job.reporter.say(f"{folder} is already finished.")
                 return job.present(summary)
         return job.run(simulation, checkpoint, overwrite)
+
+
+def _comm_of(simulation: "Simulation") -> Any:
+    from frictionfield.simulation import engine_of
+
+    return engine_of(simulation, adapted=False).domain.comm
 
 
 def _resumable(folder: Path, case: Case, custom: bool) -> Checkpoint | None:
@@ -109,17 +116,47 @@ class _Job:
         self._locked = True
 
     def run(self, simulation: "Simulation | None", checkpoint: Checkpoint | None, overwrite: bool) -> dict[str, Any]:
-        from pyadjoint import stop_annotating
-
-        from frictionfield.output.writer import RunWriter
-        from frictionfield.simulation import Simulation, engine_of
+        from frictionfield.simulation import Simulation, passes_of
 
         self._notes = {"custom": simulation is not None, "frictionfield": __version__, "resumes": []}
         grid = None
         if checkpoint:
             self.case, grid = checkpoint.as_begun(self.case), on_first(self.comm, lambda: kept_mesh(self.folder))
         simulation = simulation or Simulation(self.case, mesh=grid, comm=self.comm)
-        engine = engine_of(simulation)
+        if passes := passes_of(simulation):
+            passes.say = self.reporter.say
+            if checkpoint and grid:
+                passes.adopt(grid, checkpoint.notes["passes"])
+            elif not passes.scouted:
+                self._scout(passes)
+            passes.reopen()
+        while (summary := self._pass(simulation, checkpoint, overwrite)) is None:
+            checkpoint = None
+            self._notes = {key: self._notes[key] for key in ("custom", "frictionfield", "resumes")}
+        return summary
+
+    def _scout(self, passes: "Passes") -> None:
+        """Scouts write nothing, so a stop leaves the folder as it was."""
+        with deferred_signals() as caught:
+            idle, passes.poll = passes.poll, Watch(caught, self.comm)
+            try:
+                passes.scout()
+                passes.poll()
+            finally:
+                passes.poll = idle
+
+    def _pass(self, simulation: "Simulation", checkpoint: Checkpoint | None, overwrite: bool) -> dict[str, Any] | None:
+        """The run on the simulation's present mesh. None if that has had to be widened."""
+        from pyadjoint import stop_annotating
+
+        from frictionfield.adapt.outcome import so_far
+        from frictionfield.output.writer import RunWriter
+        from frictionfield.simulation import engine_of, passes_of
+
+        engine, passes = engine_of(simulation), passes_of(simulation)
+        if passes:
+            passes.announce()
+            self._notes["passes"] = list(passes.records)
         self.reporter.warn(engine.mesh_warnings)
         if checkpoint:
             self._resume(engine, checkpoint)
@@ -131,6 +168,10 @@ class _Job:
             writer.checkpoint()
             writer.frame()
             watch.grace = PEAK_GRACE
+            if passes and not isinstance(stop, (Interrupted, InputError)) and not passes.accepts(so_far(engine)):
+                if self.comm.allreduce(len(caught)):
+                    raise KeyboardInterrupt
+                return None
             with stop_annotating():
                 summary = simulation.summary()
             stop = stop or watch.stop

@@ -1,7 +1,7 @@
 """`Simulation`: a case on Firedrake, to be stepped, read and differentiated."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,6 +13,8 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from pyadjoint import annotate_tape, stop_annotating
 
+from frictionfield.adapt.outcome import Outcome, so_far
+from frictionfield.adapt.passes import Passes
 from frictionfield.adjoint.arrays import each, taped_array, taped_on_use
 from frictionfield.adjoint.recorder import Reader
 from frictionfield.case.schema import Case
@@ -49,6 +51,9 @@ class Simulation:
     its states are kept in `tape_directory` if one is given. All methods are collective.
 
     A Firedrake `mesh` replaces the case's geometry or mesh file, and its markers are the names of its groups.
+
+    Under `mesh.adapt` the passes are made before the first step, with `parameters` as they are then. `mesh` is a
+    coarse one until that, and theirs from there on, even after `reset`.
     """
 
     def __init__(
@@ -65,21 +70,32 @@ class Simulation:
         given |= {"degradation": degradation} if degradation else {}
         if mesh is not None and not isinstance(mesh, Grid):
             case, mesh = case_on(case, mesh), None
-        self._engine = Engine(case, given, comm, tape_directory, mesh)
+        self._source = (Passes if case.mesh.adapt else Engine)(case, given, comm, tape_directory, mesh)
+
+    @property
+    def _current(self) -> Engine:
+        """Under `mesh.adapt`, this may still be a scout's."""
+        return self._source.engine if isinstance(self._source, Passes) else self._source
+
+    @property
+    def _engine(self) -> Engine:
+        if adapt(self):
+            self._current.reset()
+        return self._current
 
     @property
     def case(self) -> Case:
-        return self._engine.case
+        return self._source.case
 
     @case.setter
     def case(self, case: Case) -> None:
-        if case != self._engine.case:
+        if case != self.case:
             raise InputError("case: a Simulation keeps the case that it was made with. Make another")
 
     @property
     def mesh(self) -> fd.MeshGeometry:
         """The Firedrake mesh."""
-        return self._engine.domain.mesh
+        return self._current.domain.mesh
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -88,15 +104,15 @@ class Simulation:
         Before the first step, any but `pressure` can be replaced by a Function or a UFL expression on any mesh, and a
         UFL tensor under `initial_stress` is added to the case's. Regions apply on top of these.
         """
-        return self._engine.parameters
+        return self._current.parameters
 
     @parameters.setter
     def parameters(self, values: dict[str, Any]) -> None:
-        self._engine.parameters = values
+        self._current.parameters = values
 
     def reset(self) -> None:
         """Go back to before the first step, to run again with other `parameters`."""
-        self._engine.reset()
+        self._current.reset()
 
     def steps(self) -> Iterator[dict[str, float]]:
         """Follow what is left of `loading.path`, and yield the curve's row for each step, the initial state first."""
@@ -105,6 +121,8 @@ class Simulation:
 
     def run(self) -> "Simulation":
         """Follow what is left of `loading.path`."""
+        if not annotate_tape():
+            adapt(self)  # Its last pass is this run.
         for _ in self.steps():
             pass
         return self
@@ -186,6 +204,10 @@ class Simulation:
         warnings = engine.mesh_warnings + diagnosis.find_warnings(engine.system, path, bands)
         if not peak.located and path.bracket.encloses_peak:
             warnings.append("the peak could not be located between steps; it is the largest force at a step")
+        adaptation = {}
+        if isinstance(self._source, Passes):
+            adaptation["adaptation"], doubts = self._source.report(so_far(engine))
+            warnings += doubts
         return {
             "peak_force_N": float(peak.force),
             "peak_displacement_m": peak.displacement,
@@ -207,10 +229,23 @@ class Simulation:
             ],
             "band_misfit_deg": max((band["misfit_deg"] for band in bands if engine.system.law.planes), default=None),
             "bands": bands,
+            **adaptation,
             "warnings": warnings,
         }
 
 
-def engine_of(simulation: Simulation) -> Engine:
-    """For the package's own use."""
-    return simulation._engine
+def engine_of(simulation: Simulation, adapted: bool = True) -> Engine:
+    """For the package's own use, as are the next two. If not `adapted`, no pass is made for it."""
+    return simulation._engine if adapted else simulation._current
+
+
+def passes_of(simulation: Simulation) -> Passes | None:
+    return simulation._source if isinstance(simulation._source, Passes) else None
+
+
+def adapt(simulation: Simulation, progress: Callable[[str], None] = lambda message: None) -> Outcome | None:
+    """Makes the passes of `mesh.adapt`, if they are still to be made, and returns the last."""
+    if not (passes := passes_of(simulation)) or passes.scouted:
+        return None
+    passes.say = progress
+    return passes.settle()

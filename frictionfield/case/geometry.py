@@ -101,6 +101,7 @@ class Geometry(Table):
 
 class Mesh(Table):
     cells_per_length: Annotated[Number, Field(gt=0)] = 5.0
+    adapt: Flag = False
     aligned: Flag = True
     layers: Annotated[Whole, Field(ge=1)] = 1
     fine: Boxes | None = None

@@ -155,17 +155,24 @@ class Case(Table):
         if (kind is None) == (mesh.file is None):
             raise ValueError("give exactly one of geometry.kind or mesh.file")
         for key, applies, where in (
-            ("cells_per_length", kind, "a built-in geometry"),
+            ("cells_per_length", kind or mesh.adapt, "a built-in geometry, or with mesh.adapt"),
             ("aligned", kind in ("biaxial", "slope"), "the biaxial and slope geometries"),
             ("layers", self.geometry.thickness, "a geometry with geometry.thickness"),
             ("fine", kind == "polygon", "a polygon"),
-            ("growth", kind == "polygon", "a polygon"),
+            ("growth", kind == "polygon" or mesh.adapt, "a polygon, or with mesh.adapt"),
             ("mirror", kind == "polygon", "a polygon"),
             ("scale", mesh.file, "a mesh.file"),
             ("split", mesh.file, "a mesh.file"),
         ):
             if not applies and getattr(mesh, key) != Mesh.model_fields[key].default:
                 raise ValueError(f"mesh.{key}: applies only to {where}")
+        for clashes, why in (
+            (kind == "simple-shear", "does not apply to simple-shear, whose mesh is one column of cells"),
+            (kind in ("biaxial", "slope") and mesh.aligned, "needs mesh.aligned = false: it finds the band itself"),
+            (mesh.split is False, "always cuts triangles and tetrahedra; leave out mesh.split = false"),
+        ):
+            if mesh.adapt and clashes:
+                raise ValueError(f"mesh.adapt: {why}")
         if mesh.mirror:
             from frictionfield.case.shapes import check_symmetry
 

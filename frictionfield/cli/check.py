@@ -37,7 +37,7 @@ def _report(case: "Case", grid: "Grid") -> dict[str, str]:
         return "" if where == "material" else f" (in {where})"
 
     return {
-        "cells": f"{len(grid.cells)} {cell_kind(grid)}",
+        "cells": f"{len(grid.cells)} {cell_kind(grid)}" + " in the first pass of mesh.adapt" * case.mesh.adapt,
         "size": " x ".join(_length(side) for side in grid.points.max(axis=0) - grid.points.min(axis=0)),
         "groups": ", ".join([*grid.regions, *grid.boundaries]) or "none",
         "L": _length(case.phase_field.length),
@@ -87,7 +87,7 @@ def execute(args: Namespace) -> int:
     if _may_be_unbalanced(case):
         from frictionfield.simulation import Simulation, engine_of
 
-        engine_of(Simulation(case)).check()
+        engine_of(Simulation(case), adapted=False).check()
         print("The initial stress is in equilibrium.")
     print("The case is valid.")
     return 0

@@ -90,6 +90,7 @@ def _record(result: "Safety", case: "Case") -> dict[str, Any]:
         "curve": {name: values.tolist() for name, values in result.curve.items()},
         "cells": result.surface.function_space().dim(),
         "factorisations": result.factorisations,
+        **({"adaptation": result.adaptation} if result.adaptation else {}),
         "warnings": result.warnings,
         "case": case.model_dump(mode="json", exclude_none=True),
     }
@@ -97,11 +98,14 @@ def _record(result: "Safety", case: "Case") -> dict[str, Any]:
 
 def _print(result: "Safety", case: "Case") -> None:
     from frictionfield.case.material import MATERIAL_UNITS
+    from frictionfield.output.console import passes_line
 
     print(f"Factor of safety      {result.factor_of_safety:.3f}")
     for name, factor in ("peak", result.at_peak_strength), ("residual", result.at_residual_strength):
         if factor is not None:
             print(f"{f'At {name} strength':<22}{factor:.3f}")
+    if result.adaptation:
+        print(passes_line(result.adaptation))
     print()
     lines = [(key, key, case.material, value) for key, value in result.gradient.items()]
     for number, (region, gradient) in enumerate(zip(case.regions, result.region_gradients, strict=True)):

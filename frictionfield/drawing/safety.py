@@ -1,6 +1,7 @@
 """The figure of a factor of safety."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,19 +17,27 @@ from frictionfield.drawing.page import figure
 from frictionfield.drawing.sketch import sketch
 from frictionfield.drawing.style import BLUE, STYLE, VERMILION
 from frictionfield.drawing.view import View
-from frictionfield.mesh.grid import Grid
+from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import Array
+from frictionfield.problem.stages import Earthworks
 
 if TYPE_CHECKING:
     from frictionfield.inverse.safety import Safety
+
+
+def _left_standing(grid: Grid, case: Case) -> tuple[Indices, View]:
+    """The cells that have not been dug out, and a view of them."""
+    there = np.flatnonzero(Earthworks(case, grid).active(case.stages))
+    return there, View(replace(grid, cells=grid.cells[there]), case)
 
 
 @rc_context(STYLE)
 def section(result: "Safety", surface: Array, grid: Grid, case: Case) -> Figure:
     """The surface over the layers and the water, beside the path. `surface` is in the order of the grid's cells."""
     fig, (left, right) = figure("double", 100, columns=2, width_ratios=(2.4, 1))
-    view = View(grid, case)
-    sketch(case, left, grid)
+    there, view = _left_standing(grid, case)
+    sketch(case, left, grid, there)
+    surface = surface[there]
     # A few cells where the surface comes out slip far more than the rest of it.
     top = np.percentile(surface[surface > 0.01], 90) if surface.any() else 1.0
     colours = colormaps["magma_r"](np.linspace(0.25, 0.9, 256))
@@ -52,10 +61,10 @@ def section(result: "Safety", surface: Array, grid: Grid, case: Case) -> Figure:
 @rc_context(STYLE)
 def maps(densities: Mapping[str, Array], grid: Grid, case: Case) -> Figure:
     """Where the cohesion and the friction angle matter. `densities` are in the order of the grid's cells."""
-    view, (fig, axes) = View(grid, case), figure("double", 80, columns=2)
+    (there, view), (fig, axes) = _left_standing(grid, case), figure("double", 80, columns=2)
     for ax, key, factor, unit in zip(axes, ("cohesion", "friction_angle"), (1e3, 1), ("kPa", "degree"), strict=True):
         label = rf"Density of $\partial F/\partial {SYMBOLS[key]}$ (per {unit} and m{'²³'[grid.dimension - 2]})"
-        shown = Quantity(key, label, factor * densities[key], at_points=False)
+        shown = Quantity(key, label, factor * densities[key][there], at_points=False)
         reach = float(np.percentile(np.abs(shown.values), 99.5)) or 1.0
         scale = colour_scale(shown, (-reach, reach))
         paint(ax, view, grid.points, shown, scale)

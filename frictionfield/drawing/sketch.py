@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain, cycle
 from typing import Any
 
@@ -18,7 +19,7 @@ from frictionfield.case.regions import Region
 from frictionfield.case.schema import Case
 from frictionfield.drawing.style import BLUE, GREEN, ORANGE, PURPLE, SKY, TABLES, VERMILION
 from frictionfield.drawing.view import View
-from frictionfield.mesh.grid import Grid
+from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import Array
 from frictionfield.problem.meshing import load_grid
 from frictionfield.problem.selection import region_cells, selected_points
@@ -57,9 +58,9 @@ def water_table(case: Case, ax: Axes, view: View, stage: int, **style: Any) -> t
 
 
 class _Sketch:
-    def __init__(self, case: Case, ax: Axes, grid: Grid) -> None:
+    def __init__(self, case: Case, ax: Axes, grid: Grid, there: Indices) -> None:
         self.case, self.ax, self.grid = case, ax, grid
-        self.view = View(self.grid, case)
+        self.there, self.view = there, View(replace(grid, cells=grid.cells[there]), case)
         self.key: dict[str, Any] = {}
         self.parts: list[tuple[str, Array]] = []
 
@@ -68,11 +69,15 @@ class _Sketch:
         colours = np.full((len(grid.cells), 3), 0.92)
         for (number, region), colour in zip(enumerate(self.case.regions), cycle((ORANGE, SKY, PURPLE, GREEN))):
             name, inside = _region_name(region, number), region_cells(grid, region)
+            if len(inside) and not np.isin(inside, self.there).any():
+                continue
             colours[inside], self.key[name] = to_rgb(colour), Patch(color=colour)
             self.parts.append((name, grid.centroids[inside]))
         corners: Any = self.view.page(grid.points)[polygons]
-        faces = colours[cells]
+        faces = colours[self.there[cells]]
         self.ax.add_collection(PolyCollection(corners, color=faces, linewidths=0, antialiased=False, rasterized=True))
+        if self.case.mesh.adapt:
+            self.view.cells(self.ax, grid.points)
         self.view.outline(self.ax, grid.points)
         self.parts.append(("Outline", grid.points[self.view.edges.ravel()]))
         for crack in self.case.cracks:
@@ -193,9 +198,10 @@ class _Sketch:
         self.arrows(f"Applied {loading.control}", sites, along, VERMILION, 5.5 if held else 0.5)
 
 
-def sketch(case: Case, ax: Axes, grid: Grid | None = None) -> float:
-    """Draws the case with its key, and returns the drawing's width over its height."""
-    drawing = _Sketch(case, ax, grid or load_grid(case))
+def sketch(case: Case, ax: Axes, grid: Grid | None = None, there: Indices | None = None) -> float:
+    """Draws the case with its key, and returns the drawing's width over its height. `there` are the cells to show."""
+    grid = grid or load_grid(case)
+    drawing = _Sketch(case, ax, grid, np.arange(len(grid.cells)) if there is None else there)
     drawing.body()
     extent = drawing.water()
     drawing.supports()

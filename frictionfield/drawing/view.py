@@ -1,10 +1,11 @@
 """A body as flat polygons on the page: its cells in 2D, and in 3D the facets that face the reader."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
@@ -76,6 +77,13 @@ class View:
         )
         ax.add_collection(lines)
         return lines
+
+    def cells(self, ax: Axes, points: Array) -> None:
+        """Draws the edges of the cells."""
+        outlines: Any = self.page(points)[self.polygons[0]]
+        lines = PolyCollection(outlines, facecolors="none", edgecolors="0.5", linewidths=0.1, rasterized=True)
+        lines.set_in_layout(False)
+        ax.add_collection(lines)
 
     def frame(self, ax: Axes, points: Array, margin: float) -> float:
         """Fits the axes round `points`, with a margin as a share of the body's size. Returns width over height."""

@@ -2,8 +2,10 @@
 
 from frictionfield.case.schema import Case
 from frictionfield.geometry import cylinder, polygon, slope, specimens
-from frictionfield.geometry.structured import extrude
+from frictionfield.geometry.structured import Plan, extrude
+from frictionfield.geometry.zoned import zoned
 from frictionfield.mesh.grid import Grid
+from frictionfield.mesh.zone import Zone
 
 _PLANS = {
     "simple-shear": specimens.simple_shear,
@@ -15,13 +17,17 @@ _PLANS = {
 }
 
 
-def count_cells(case: Case) -> int:
+def _plan(case: Case, zone: Zone | None) -> Plan:
+    return zoned(case, zone) if zone else _PLANS[str(case.geometry.kind)](case)
+
+
+def count_cells(case: Case, zone: Zone | None = None) -> int:
     """The size of a built-in geometry's mesh, without making it. A polygon's is an estimate."""
     layers = case.mesh.layers if case.geometry.thickness else 1
-    return _PLANS[str(case.geometry.kind)](case).cells * layers
+    return _plan(case, zone).cells * layers
 
 
-def build_grid(case: Case) -> Grid:
-    """The mesh of a built-in geometry."""
-    grid = _PLANS[str(case.geometry.kind)](case).build()
+def build_grid(case: Case, zone: Zone | None = None) -> Grid:
+    """The mesh of a built-in geometry; of any but a cylinder, with the sizes of a `zone` in the xy plane."""
+    grid = _plan(case, zone).build()
     return extrude(grid, case.geometry.thickness, case.mesh.layers) if case.geometry.thickness else grid

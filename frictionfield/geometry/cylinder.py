@@ -30,9 +30,9 @@ def _disc(across: int, rings: int) -> Grid:
     return Grid(np.vstack([core, ring.reshape(-1, 2)]), cells, {}, {"sides": edges(ring_ids[-1])})
 
 
-def cylinder(case: Case) -> Plan:
+def cylinder(case: Case, h: float | None = None) -> Plan:
     radius, height = (case.geometry.width or 0.0) / 2, case.geometry.height or 0.0
-    h = case.phase_field.length / case.mesh.cells_per_length
+    h = h or case.phase_field.length / case.mesh.cells_per_length
     across, rings = 2 * math.ceil(CORE * radius / h), uniform((1 - CORE) * radius, h).count
     layers = uniform(height, h).count
 

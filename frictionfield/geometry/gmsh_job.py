@@ -45,7 +45,7 @@ def _draw(job: dict[str, Any]) -> None:
 
     for face in job["faces"]:
         geo.addPlaneSurface([geo.addCurveLoop(list(map(line, loop, loop[1:] + loop[:1]))) for loop in face])
-    spots = [(size, [geo.addPoint(x, y, 0) for x, y in places]) for size, places in job["spots"]]
+    spots = [(size, reach, [geo.addPoint(x, y, 0) for x, y in places]) for size, reach, places in job["spots"]]
     geo.synchronize()
     for tag, inner in enumerate(job["inner"], start=1):
         gmsh.model.mesh.embed(0, [point + 1 for point in inner], 2, tag)
@@ -55,9 +55,9 @@ def _draw(job: dict[str, Any]) -> None:
         _field("Box", VIn=size, VOut=size + rise, Thickness=far, XMin=x0, YMin=y0, XMax=x1, YMax=y1, ZMin=-1, ZMax=1)
         for (x0, y0), (x1, y1) in job["boxes"]
     ]
-    for size, tags in spots:
-        distance = _field("Distance", PointsList=tags)
-        fields.append(_field("Threshold", InField=distance, SizeMin=size, SizeMax=size + rise, DistMin=0, DistMax=far))
+    for size, reach, tags in spots:
+        ramp = dict(SizeMin=size, SizeMax=size + rise, DistMin=reach, DistMax=reach + far)
+        fields.append(_field("Threshold", InField=_field("Distance", PointsList=tags), **ramp))
     gmsh.model.mesh.field.setAsBackgroundMesh(_field("Min", FieldsList=fields))
 
 

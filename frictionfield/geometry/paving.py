@@ -46,16 +46,18 @@ def _coarse(outline: Outline, sizes: Sizes, pairing: dict[str, int]) -> tuple[Ar
     def scaled(points: Array) -> list[object]:
         return list(np.round((points - origin) / unit, 13).tolist())
 
+    spots = [(size, 0.0, places) for size, places in sizes.spots.items()]
+    spots += [(patch.size, patch.reach, patch.points) for patch in (sizes.zone.patches if sizes.zone else ())]
     job = {
         "points": scaled(outline.points),
         "faces": outline.faces,
         "inner": outline.inner,
         "finest": round(sizes.finest / unit, 13),
         "growth": sizes.growth,
-        "far": round(2 + abs(sizes.boxes - origin).max() * 2 / unit),
+        "far": round(2 + abs(sizes.boxes - origin).max(initial=unit * bool(sizes.zone)) * 2 / unit),
         "boxes": scaled(sizes.boxes),
-        "spots": [(round(size / unit, 13), scaled(places)) for size, places in sizes.spots.items()],
-        "options": pairing,
+        "spots": [(round(size / unit, 13), round(reach / unit, 13), scaled(places)) for size, reach, places in spots],
+        "options": pairing | ({"Mesh.MeshSizeMax": round(sizes.zone.coarsest / unit, 13)} if sizes.zone else {}),
     }
     answer = _ask_gmsh(json.dumps(job))
     tags, given = answer["tags"], answer["given"]

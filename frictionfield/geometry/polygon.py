@@ -16,6 +16,7 @@ from frictionfield.geometry.sizes import Sizes
 from frictionfield.geometry.structured import Array, Plan
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import surface_facets
+from frictionfield.mesh.zone import Zone
 
 NEAR = 0.01
 """A layer's corner or a named point within this share of h of another line or point is taken to be on it."""
@@ -31,14 +32,22 @@ def _with_images(case: Case, points: Array) -> Array:
     return np.vstack([points, points * [-1, 1] + [2 * _axis(case), 0]]) if case.mesh.mirror else points
 
 
-def _sizes(case: Case, body: shapely.Polygon) -> Sizes:
-    boxes = np.array(case.mesh.fine or [np.reshape(body.bounds, (2, 2))])
+def _sizes(case: Case, body: shapely.Polygon, zone: Zone | None) -> Sizes:
+    boxes = np.reshape(case.mesh.fine or (() if zone else body.bounds), (-1, 2, 2))
     for i, box in enumerate(boxes):
         if not body.intersects(shapely.MultiPoint(box).envelope):
             raise InputError(f"mesh.fine: box {i} lies outside the body; check its units")
     bounds = np.reshape(body.bounds, (2, 2))
     boxes = np.sort(_with_images(case, boxes), axis=1).clip(*bounds)
-    return Sizes(case.phase_field.length / case.mesh.cells_per_length, case.mesh.growth, boxes)
+    zone = zone and zone.moved(lambda points: _with_images(case, points))
+    return Sizes(case.phase_field.length / case.mesh.cells_per_length, case.mesh.growth, boxes, zone=zone)
+
+
+def _layers(case: Case) -> list[Array]:
+    """The lines that the mesh follows. Coarse cells would blur a box, so an adapted mesh follows those too."""
+    outlines = [np.array(region.polygon) for region in case.regions if region.polygon]
+    boxes = [np.array(region.box) for region in case.regions if region.box and case.mesh.adapt]
+    return [segments(each) for each in outlines + [box[[[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]] for box in boxes]]
 
 
 def _marks(case: Case) -> Array:
@@ -82,8 +91,7 @@ def _groups(grid: Grid, geometry: Geometry, rims: list[Array]) -> dict[str, Indi
 def _build(case: Case, sizes: Sizes, cells: int) -> Grid:
     geometry, extent = case.geometry, float(np.ptp(np.array(case.geometry.points), axis=0).max())
     same, near = ROUNDING * extent, NEAR * min(sizes.finest, extent / 20)
-    coarse = replace(sizes, finest=2 * min(sizes.finest, extent), growth=2 * sizes.growth)
-    layers = [segments(region.polygon) for region in case.regions if region.polygon]
+    coarse, layers = sizes.doubled(extent), _layers(case)
     lines, marks = _with_images(case, np.vstack([np.empty((0, 2, 2)), *layers])), _marks(case)
     rims = [rim(hole, lines, marks, coarse, near) for hole in geometry.holes or ()]
     body = shapely.Polygon(geometry.points, rims)
@@ -100,8 +108,8 @@ def _build(case: Case, sizes: Sizes, cells: int) -> Grid:
     return replace(grid, boundaries=_groups(grid, geometry, rims))
 
 
-def polygon(case: Case) -> Plan:
+def polygon(case: Case, zone: Zone | None = None) -> Plan:
     body = body_shape(case.geometry)
-    sizes = _sizes(case, body)
+    sizes = _sizes(case, body, zone)
     cells = round(sizes.count(body))
     return Plan(cells, lambda: _build(case, sizes, cells))

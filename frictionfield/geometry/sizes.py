@@ -1,12 +1,13 @@
 """How large the cells of a polygon should be, from place to place."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
 
 from frictionfield.geometry.structured import Array
+from frictionfield.mesh.zone import Zone, descend
 
 
 @dataclass(frozen=True)
@@ -19,17 +20,37 @@ class Sizes:
     """Indexed [box, lower or upper corner, axis]."""
     spots: dict[float, Array] = field(default_factory=dict)
     """Places that need smaller cells than the boxes give them, by that size. Cells grow from these too."""
+    zone: Zone | None = None
+    """Where else an adapted mesh is fine."""
 
     def __call__(self, points: Array) -> Array:
         from scipy.spatial import KDTree
 
         gaps = points[:, None] - np.clip(points[:, None], self.boxes[:, 0], self.boxes[:, 1])
-        sizes = self.finest + self.growth * np.linalg.norm(gaps, axis=2).min(axis=1)
+        sizes = self.finest + self.growth * np.linalg.norm(gaps, axis=2).min(axis=1, initial=np.inf)
+        sizes = np.minimum(sizes, self.zone(points)) if self.zone else sizes
         for size, places in self.spots.items():
             sizes = np.minimum(sizes, size + self.growth * KDTree(places).query(points)[0])
         return np.asarray(sizes)
 
+    def doubled(self, extent: float) -> "Sizes":
+        zone = self.zone
+        if zone:
+            patches = tuple(replace(patch, size=2 * patch.size) for patch in zone.patches)
+            zone = Zone(2 * zone.coarsest, 2 * zone.growth, patches)
+        return replace(self, finest=2 * min(self.finest, extent), growth=2 * self.growth, zone=zone)
+
     def count(self, body: shapely.Polygon) -> float:
+        """About how many cells there will be."""
+        total = self._count_round_boxes(body) if len(self.boxes) else 0.0
+        if zone := self.zone:
+            bounds, count = np.reshape(body.bounds, (2, 2)), 0.0
+            for centres, side in descend(bounds, lambda at, side: side > 4 * zone(at, side / 2)):
+                count += float(((side / zone(centres[shapely.intersects_xy(body, centres)])) ** 2).sum())
+            total = max(total, count * 2 / 3**0.5)
+        return total
+
+    def _count_round_boxes(self, body: shapely.Polygon) -> float:
         """About how many pairs of equilateral triangles fill the body, summed over ever wider belts round the boxes."""
         zone = shapely.GeometryCollection([shapely.MultiPoint(box).envelope for box in self.boxes])
         size, covered, total = self.finest, 0.0, 0.0

@@ -119,6 +119,10 @@ def calibrate(
         raise InputError("a calibration needs at least one curve and one trial")
     unknowns = Unknowns(load_case(case) if isinstance(case, (str, Path)) else case, fit, bounds or {}, experiments)
     case = unknowns.case
+    if case.mesh.adapt:
+        raise InputError(
+            "mesh.adapt: a calibration needs one mesh for all its trials, whose bands differ; leave it out"
+        )
     if len(experiments) == 1:
         case = override(case, {"loading.pressure": experiments[0].pressure})
     search, x, notes = Search(unknowns, experiments, progress), unknowns.start, list(unknowns.notes)

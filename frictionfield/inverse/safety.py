@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import firedrake as fd
 import numpy as np
 from pyadjoint import stop_annotating
 
+from frictionfield.adapt.outcome import of_reduction
 from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.parameters import case_values
@@ -16,7 +18,7 @@ from frictionfield.inverse.reliability import Reliability, reliability
 from frictionfield.inverse.weakening import Weakening
 from frictionfield.path.diagnosis import length_warning
 from frictionfield.path.reduction import Reduction
-from frictionfield.simulation import Simulation
+from frictionfield.simulation import Simulation, passes_of
 
 MAPPED = ("cohesion", "friction_angle", "residual_friction_angle", "fracture_energy")
 PROCESS_ZONE = 50.0
@@ -49,6 +51,8 @@ class Safety:
     factorisations: int
     reliability: Reliability | None
     """If the case has `[[random]]` parameters."""
+    adaptation: dict[str, Any] | None = None
+    """Under `mesh.adapt`, its passes and its estimate of the error."""
 
 
 def safety(
@@ -60,10 +64,11 @@ def safety(
     at residual strength, which take a run each. Read the result's `warnings` before you use a number.
     """
     with stop_annotating():
-        model = Weakening(case)
         progress("Compiling, and reducing the strength...")
-        found = model.run()
-        warnings = model.engine.mesh_warnings + found.warnings
+        model = Weakening(case, progress)
+        found, passes = model.adapted or model.run(), passes_of(model.simulation)
+        adaptation, doubts = passes.report(of_reduction(found)) if passes else (None, [])
+        warnings = model.engine.mesh_warnings + found.warnings + doubts
         surface = _surface(model, found, warnings)
         progress("Sweeping back from the largest factor...")
         weight, parameters = model.derivative(found), model.system.parameters
@@ -97,6 +102,7 @@ def safety(
         maps,
         model.engine.driver.newton.linear.factorisations,
         chance,
+        adaptation,
     )
 
 
@@ -131,7 +137,7 @@ def _bounds(
     def unsoftened(name: str) -> float | None:
         progress(f"Again at the {name} strength...")
         try:
-            other = model.run(model.unsoftening(name == "residual"))
+            other = model.unsoftened(name == "residual")
         except ConvergenceError as error:
             warnings.append(f"there is no factor at the {name} strength: {error}")
             return None

@@ -20,7 +20,7 @@ from frictionfield.inverse.taping import private_tape
 from frictionfield.inverse.unknowns import typical_size
 from frictionfield.path.peak import accuracy
 from frictionfield.problem.case_file import load_case
-from frictionfield.simulation import Simulation, engine_of
+from frictionfield.simulation import Simulation, adapt, engine_of
 
 STEP, AGREEMENT = 0.01, 0.02
 """A finite difference's step, as a share of the parameter, and how far it may then be from the derivative."""
@@ -93,6 +93,7 @@ def sensitivity(
     case = load_case(case) if isinstance(case, (str, Path)) else case
     simulation = Simulation(case) if isinstance(case, Case) else case
     with stop_annotating():
+        adapt(simulation, progress)
         result = _differentiate(simulation, maps, progress)
         if verify:
             _verify(simulation, result, progress)

@@ -89,6 +89,14 @@ def cell_widths(grid: Grid) -> Array:
     return np.asarray(np.min(depths, axis=0) * (grid.dimension + 1 if grid.simplicial else 2))
 
 
+def cell_sizes(grid: Grid, extruded: bool = False) -> Array:
+    """The side of a square or a cube as large as each quadrilateral or hexahedron; if `extruded`, as its base."""
+    dimension = 2 if extruded else grid.dimension
+    signs = np.array([[-1, 1, 1, -1] * 2, [-1, -1, 1, 1] * 2, [-1] * 4 + [1] * 4])[:dimension, : 2**dimension]
+    axes = signs @ grid.points[grid.cells[:, : 2**dimension], :dimension] / 2 ** (dimension - 1)
+    return np.asarray(abs(np.linalg.det(axes)) ** (1 / dimension))
+
+
 def cells_touching(grid: Grid, corners: ArrayLike, margin: float = 0.0, axes: ArrayLike = ()) -> Indices:
     """The cells within about `margin` of a convex shape, by separating axes. `axes` are the shape's unit normals."""
     shape = np.asarray(corners, dtype=float)

@@ -42,7 +42,7 @@ from frictionfield.model.law import (
 )
 from frictionfield.model.material import Material
 from frictionfield.model.mohr_coulomb import project, spectrum
-from frictionfield.problem.cracks import cracked_cells
+from frictionfield.problem.cracks import cracked_cells, usual_width
 from frictionfield.problem.limits import WELL_BELOW
 from frictionfield.problem.selection import cell_materials
 
@@ -113,14 +113,13 @@ def _apex(cohesion: Expr, slope: Expr) -> Expr:
     return cohesion / max_value(slope, FLATTEST_APEX)
 
 
-def _core_widths(grid: Grid) -> Array:
+def _core_widths(case: Case, grid: Grid) -> Array:
     """Of the zone that would slip in a band through each cell.
 
     One width serves most of the mesh, so that the scatter in its cells does not steer a band, and coarse cells stay the
     tougher ones. A cell that is much thinner is in a row that was drawn for a band, and that row alone slips.
     """
-    widths = cell_widths(grid)
-    usual = np.median(widths)
+    widths, usual = cell_widths(grid), usual_width(case, grid)
     return np.where(widths < usual / 2, widths, CORE * usual)
 
 
@@ -165,7 +164,7 @@ class Plastic(Law):
 
     def start(self, grid: Grid) -> tuple[Array, dict[str, Any]]:
         materials, which = cell_materials(self.case, grid)
-        cells = dict(core=_core_widths(grid), crack_normal=cracked_cells(self.case, grid))
+        cells = dict(core=_core_widths(self.case, grid), crack_normal=cracked_cells(self.case, grid))
         cells["softens"] = np.array([each.softens for each in materials])[which]
         # Where nothing softens G_II only carries a neighbour's d, and must not shield it.
         toughest = max(each.fracture_energy or 0.0 for each in materials) or 1.0

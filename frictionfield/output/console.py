@@ -15,6 +15,11 @@ def _force(newtons: float, dimension: int) -> str:
     return f"{newtons / factor:z.5g} {unit}{'/m' * (dimension == 2)}"
 
 
+def passes_line(adaptation: Mapping[str, Any]) -> str:
+    cells, error = (", ".join(str(each["cells"]) for each in adaptation["passes"]), adaptation["error_estimate"])
+    return f"The passes had {cells} cells." + ("" if error is None else f" The error is estimated at {error:.1%}.")
+
+
 class Reporter:
     """Results go to standard output; progress and warnings go to standard error."""
 
@@ -66,6 +71,8 @@ class Reporter:
                 print(f"{name:<15}{force} at {summary[f'{end}_displacement_m'] * 1e3:z.5g} mm")
             if summary["stopped_at_zero_force"]:
                 print("The force fell to zero there, which ends this case (loading.stop_at_zero_force).")
+            if "adaptation" in summary:
+                print(passes_line(summary["adaptation"]))
             print(f"{summary['steps']} steps on {summary['cells']} cells in {summary['wall_time_s']:.1f} s.", end=" ")
             print(f"The results are in {folder}", flush=True)
         self.warn(summary["warnings"])

@@ -17,7 +17,7 @@ VERSION = 1
 
 
 def keep_mesh(folder: Path, case: Case, grid: Grid) -> None:
-    if case.geometry.kind not in ("polygon", "cylinder"):
+    if case.geometry.kind not in ("polygon", "cylinder") and not case.mesh.adapt:
         return
     arrays: dict[str, Any] = {"version": np.array(VERSION), "points": grid.points, "cells": grid.cells}
     for kind, groups in ("regions", grid.regions), ("boundaries", grid.boundaries):

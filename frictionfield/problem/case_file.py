@@ -109,7 +109,8 @@ def _assign(data: dict[str, Any], key: str, value: object, given: Iterable[str])
 def _build(data: dict[str, Any], overrides: Mapping[str, object]) -> Case:
     if overrides.get("mesh.file") and data.pop("geometry", None) and isinstance(data.get("mesh"), dict):
         for key in ("cells_per_length", "aligned", "layers", "fine", "growth", "mirror"):
-            data["mesh"].pop(key, None)
+            if key not in ("cells_per_length", "growth") or not overrides.get("mesh.adapt", data["mesh"].get("adapt")):
+                data["mesh"].pop(key, None)
     for key, value in overrides.items():
         _assign(data, key, value, overrides)
     _anchor(data, Path())

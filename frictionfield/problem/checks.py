@@ -47,7 +47,7 @@ def _breakable(case: Case, grid: Grid) -> NDArray[np.bool_]:
 
 def resolution(case: Case, grid: Grid) -> float:
     """L/h: as asked of a built-in mesh, or else in the finest hundredth of the cells that can break."""
-    if case.geometry.kind:
+    if case.geometry.kind or case.mesh.adapt:
         return case.mesh.cells_per_length
     widths, breakable = cell_widths(grid), _breakable(case, grid)
     return case.phase_field.length / float(np.percentile(widths[breakable] if breakable.any() else widths, 1))
@@ -164,6 +164,7 @@ def check_grid(case: Case, grid: Grid) -> list[str]:
         warnings.append("every cell is in an elastic region, so nothing can break")
     elif (ratio := resolution(case, grid)) < COARSEST * (1 - 1e-6):
         remedy = "refine mesh.file or check mesh.scale" if case.mesh.file else "raise mesh.cells_per_length"
+        remedy = "raise mesh.cells_per_length" if case.mesh.adapt else remedy
         warnings.append(
             f"the mesh is too coarse for phase_field.length: L/h is {ratio:.3g}, and below {COARSEST:g} the strength "
             f"and the fracture energy come out too high; {remedy}"

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from frictionfield.case.schema import Case
 from frictionfield.mesh.grid import Grid
-from frictionfield.mesh.topology import cell_widths
+from frictionfield.mesh.topology import cell_sizes, cell_widths
 
 Array = NDArray[np.float64]
 Facet = tuple[Array, Array, Array]
@@ -42,12 +43,12 @@ def _polyline(grid: Grid, vertices: Array, short: float) -> Iterator[Facet]:
         yield np.r_[normal, 0][: grid.dimension], offset @ normal, beyond
 
 
-def _polygon(grid: Grid, corners: Array) -> Facet:
+def _polygon(points: Array, corners: Array) -> Facet:
     following = np.roll(corners, -1, axis=0)
     normal = np.cross(corners - corners[0], following - corners[0]).sum(axis=0)
     normal /= np.linalg.norm(normal)
-    height = (grid.points - corners[0]) @ normal
-    foot = grid.points - height[:, None] * normal
+    height = (points - corners[0]) @ normal
+    foot = points - height[:, None] * normal
     inside, to_rim = np.ones(len(foot), dtype=bool), np.full(len(foot), np.inf)
     for start, edge in zip(corners, following - corners, strict=True):
         inside &= (foot - start) @ np.cross(normal, edge) >= -1e-9 * (edge @ edge)
@@ -64,7 +65,27 @@ def _facets(case: Case, grid: Grid, short: float) -> Iterator[Facet]:
         if grid.dimension == 2:
             yield from _polyline(grid, np.array(crack.points), short)
         else:
-            yield _polygon(grid, np.array(crack.points))
+            yield _polygon(grid.points, np.array(crack.points))
+
+
+def distance_to_cracks(case: Case, points: Array) -> Array:
+    """From each point to the nearest. For points in the xy plane of a 3D case, it is to the cracks' shadows."""
+    cracks = [np.array(crack.points) for crack in case.cracks]
+    if points.shape[1] == 3:
+        return np.asarray(np.min([np.hypot(*_polygon(points, corners)[1:]) for corners in cracks], axis=0))
+    shapes = [shapely.LineString(corners[:, :2]) for corners in cracks]
+    shapes = [shape.convex_hull for shape in shapes] if case.dimension == 3 else shapes
+    shapes += [shapely.LineString([(0, 0), (case.geometry.notch, 0)])] if case.geometry.notch else []
+    return np.asarray(shapely.distance(shapely.GeometryCollection(shapes), shapely.points(points)))
+
+
+def usual_width(case: Case, grid: Grid) -> float:
+    """Of the cells that a band may cross. In an adapted mesh those are the fine ones, however few."""
+    widths = cell_widths(grid)
+    if case.mesh.adapt:
+        sizes = cell_sizes(grid, bool(case.geometry.thickness))
+        widths = widths[sizes <= 1.3 * max(case.phase_field.length / case.mesh.cells_per_length, sizes.min())]
+    return float(np.median(widths))
 
 
 def initial_cracks(case: Case, grid: Grid) -> tuple[Array, Array]:
@@ -90,7 +111,7 @@ def cracked_cells(case: Case, grid: Grid) -> Array:
     """The normal in each cell of the layer that stands for a sharp crack, and zero in the others."""
     normals = np.zeros((len(grid.cells), grid.dimension))
     widths = cell_widths(grid)
-    for normal, height, beyond in _facets(case, grid, LAYER / 2 * float(np.median(widths))):
+    for normal, height, beyond in _facets(case, grid, LAYER / 2 * usual_width(case, grid)):
         heights = height[grid.cells]
         cut = (heights.min(axis=1) <= 0) & (heights.max(axis=1) >= 0)
         near = cut | (np.abs(heights.mean(axis=1)) < LAYER / 2 * widths)

@@ -117,7 +117,8 @@ def check_size(case: Case, cells: float | None = None) -> None:
             cells = math.inf
     if cells > case.mesh.max_cells:
         count = "about " * bool(case.geometry.points) + f"{cells:,}" if cells < 1e15 else "more than 1e15"
-        remedy = "coarsen mesh.file" if case.mesh.file else "lower mesh.cells_per_length or raise phase_field.length"
+        remedy = "lower mesh.cells_per_length or raise phase_field.length"
+        remedy = "coarsen mesh.file" if case.mesh.file and not case.mesh.adapt else remedy
         raise InputError(
             f"mesh.max_cells: the mesh has {count} cells and the limit is {case.mesh.max_cells:,}; "
             f"{remedy}, or raise the limit"
@@ -130,5 +131,5 @@ def check_limits(case: Case) -> None:
         check_length(case)
     if case.geometry.kind == "biaxial":
         _check_biaxial(case)
-    if case.geometry.kind:
+    if case.geometry.kind and not case.mesh.adapt:
         check_size(case)
