@@ -5,21 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ufl import (
-    Form,
-    Jacobian,
-    cell_avg,
-    conditional,
-    dot,
-    grad,
-    inner,
-    max_value,
-    min_value,
-    pi,
-    sqrt,
-    sym,
-    tan,
-)
+from ufl import Form, Jacobian, cell_avg, conditional, dot, grad, inner, max_value, min_value, sqrt, sym
 from ufl.core.expr import Expr
 
 from frictionfield.case.schema import Case
@@ -42,6 +28,7 @@ from frictionfield.model.law import (
 )
 from frictionfield.model.material import Material
 from frictionfield.model.mohr_coulomb import project, spectrum
+from frictionfield.model.softening import softening
 from frictionfield.problem.cracks import cracked_cells, usual_width
 from frictionfield.problem.limits import WELL_BELOW
 from frictionfield.problem.selection import cell_materials
@@ -58,8 +45,6 @@ SPRING = 1e-8
 """The share of the stress that stays elastic, so that a mechanism has a position."""
 LEAST_STRENGTH = 1e-10
 """Of the shear modulus. Without it a stress of zero would have no direction to yield in."""
-FLATTEST_APEX = 0.1
-"""The tensile strength is at most c / tan φ, with tan φ no less than this, so that it is finite at φ = 0."""
 HOURGLASS, ELASTIC_HOURGLASS, LEAST_HOURGLASS = 1e-3, 0.1, 1e-6
 """Shares of the shear modulus: before a cell yields, where it never does, and once it has slipped far."""
 FADING = 10.0
@@ -98,19 +83,6 @@ class Response:
     slip: Expr
     contact_state: Expr
     stored_energy: Expr
-
-
-def _sine(slope: Expr) -> Expr:
-    return slope / sqrt(1 + slope**2)
-
-
-def _envelope(cohesion: Expr, slope: Expr, pressure: Expr) -> Expr:
-    """The radius of the Mohr circle that touches it."""
-    return max_value(cohesion + pressure * slope, 0) / sqrt(1 + slope**2)
-
-
-def _apex(cohesion: Expr, slope: Expr) -> Expr:
-    return cohesion / max_value(slope, FLATTEST_APEX)
 
 
 def _core_widths(case: Case, grid: Grid) -> Array:
@@ -204,40 +176,27 @@ class Plastic(Law):
         # Only the change in pressure is smoothed, so the initial state keeps its strength up to a free surface.
         first = spectrum(at.initial_stress, least / 1e3).descending
         initial_pressure = -(first[0] + first[-1]) / 2
-        pressure, g = initial_pressure + z.pressure, 1 - z.damage
+        pressure = initial_pressure + z.pressure
         if self._banded:
             pressure += z.damage**TAKEOVER * (z.band_pressure - z.pressure)
         factor = self.setting.reduction
-        peak_slope, last_slope, dilation_slope = (
-            tan(angle * (pi / 180)) / factor
-            for angle in (at.friction_angle, at.residual_friction_angle, at.dilation_angle)
-        )
-        cohesion = (at.softens * at.residual_cohesion + (1 - at.softens) * at.cohesion) / factor
-        slope = at.softens * last_slope + (1 - at.softens) * peak_slope
-        peak = _envelope(at.cohesion / factor, peak_slope, pressure)
-        residual = min_value(_envelope(cohesion, slope, pressure), peak)
-        peak_tension = min_value(at.tensile_strength / factor, _apex(at.cohesion / factor, peak_slope))
-        residual_tension = min_value(_apex(cohesion, slope), peak_tension)
-        dilation = _sine(dilation_slope) * (1 - at.softens * z.damage)
+        soil = softening(at, pressure, z.damage, factor)
         if self._cracked:
             n = at.crack_normal
-            crack, initial_normal = dot(n, n) > 0.5, -dot(n, at.initial_stress * n)
-            sliding = max_value(cohesion + (initial_normal + z.crack_pressure) * slope, 0)
-            peak, residual = conditional(crack, sliding, peak), conditional(crack, sliding, residual)
-            peak_tension, dilation = conditional(crack, residual_tension, peak_tension), conditional(crack, 0, dilation)
-            g = conditional(crack, 0, g)
+            initial_normal = -dot(n, at.initial_stress * n)
+            soil = soil.with_crack(dot(n, n) > 0.5, initial_normal + z.crack_pressure)
+        drop, pressure = soil.peak - soil.residual, max_value(pressure, -soil.peak_tension)
 
         # The part of friction that dilates acts on the point's own pressure, which makes the flow associated.
         unbreakable = conditional(at.fracture_energy > 0, 0, material.shear_modulus * 1e3)
-        strength = residual + g * (peak - residual) + least + unbreakable
-        resistance = strength - dilation * max_value(pressure, -peak_tension)
-        tension = residual_tension + g * (peak_tension - residual_tension) + least + unbreakable
-        flow = project(spectrum(trial, least / 1e3), material, max_value(resistance, least), dilation, tension)
+        strength, tension = soil.shear + least + unbreakable, soil.tension + least + unbreakable
+        resistance = max_value(strength - soil.dilation * pressure, least)
+        flow = project(spectrum(trial, least / 1e3), material, resistance, soil.dilation, tension)
 
         plastic_strain = at.plastic_strain + flow.strain
         stress = at.initial_stress + material.elastic_stress(strain - (1 - SPRING) * plastic_strain)
         # The factor divides G_II too, so a band softens over the same slip.
-        drive = factor * ((peak - residual) * flow.shear + (peak_tension - residual_tension) * flow.opening)
+        drive = factor * (drop * flow.shear + (soil.peak_tension - soil.residual_tension) * flow.opening)
         # d is level across the cells that slip, which makes a band tougher. Its drive makes up for that.
         widening = 1 + at.core / (2 * self.length)
         weight, shares = self.setting.weight, self._shares(at)
@@ -259,18 +218,16 @@ class Plastic(Law):
             drive=drive,
             driven=at.driven + drive,
             capacity=2 * at.fracture_energy / at.core,
-            yielding=(flow.shear + flow.opening) * material.shear_modulus / (peak + 1e4 * least),
+            yielding=(flow.shear + flow.opening) * material.shear_modulus / (soil.peak + 1e4 * least),
             strength=strength,
-            pressure=max_value(pressure, -peak_tension),
-            dilation=dilation,
+            pressure=pressure,
+            dilation=soil.dilation,
             tension=tension,
             source=source,
             emphasis=emphasis,
             weight=weight,
-            g=g,
-            m=material.shear_modulus
-            * at.fracture_energy
-            / (factor * self.length * ((peak - residual) ** 2 + least**2)),
+            g=soil.g,
+            m=material.shear_modulus * at.fracture_energy / (factor * self.length * (drop**2 + least**2)),
             slip=at.slip + flow.shear,
             contact_state=at.state,
             stored_energy=weight * inner(at.initial_stress + stress, strain - plastic_strain) / 2,

@@ -1,0 +1,72 @@
+"""The plastic law's strength at a point: between the peak and the residual envelope, as far as d has taken it."""
+
+from dataclasses import dataclass, replace
+
+from ufl import conditional, max_value, min_value, pi, sqrt, tan
+from ufl.core.expr import Expr
+
+from frictionfield.model.law import Named
+
+FLATTEST_APEX = 0.1
+"""The tensile strength is at most c / tan φ, with tan φ no less than this, so that it is finite at φ = 0."""
+
+
+def _envelope(cohesion: Expr, slope: Expr, pressure: Expr) -> Expr:
+    """The radius of the Mohr circle that touches it."""
+    return max_value(cohesion + pressure * slope, 0) / sqrt(1 + slope**2)
+
+
+def _apex(cohesion: Expr, slope: Expr) -> Expr:
+    return cohesion / max_value(slope, FLATTEST_APEX)
+
+
+@dataclass(frozen=True)
+class Softening:
+    """A strength in shear is the radius of Mohr's circle."""
+
+    peak: Expr
+    residual: Expr
+    peak_tension: Expr
+    residual_tension: Expr
+    dilation: Expr
+    """The sine of its angle."""
+    g: Expr
+    """The share of the way from the residual strength to the peak."""
+    cohesion: Expr
+    slope: Expr
+    """The residual envelope."""
+
+    @property
+    def shear(self) -> Expr:
+        return self.residual + self.g * (self.peak - self.residual)
+
+    @property
+    def tension(self) -> Expr:
+        return self.residual_tension + self.g * (self.peak_tension - self.residual_tension)
+
+    def with_crack(self, crack: Expr, pressure: Expr) -> "Softening":
+        """Where `crack` holds, the point slides on the residual envelope at the `pressure` across its crack."""
+        sliding = max_value(self.cohesion + pressure * self.slope, 0)
+        cracked = dict(peak=sliding, residual=sliding, peak_tension=self.residual_tension, dilation=0, g=0)
+        return replace(self, **{name: conditional(crack, each, getattr(self, name)) for name, each in cracked.items()})
+
+
+def softening(at: Named, pressure: Expr, damage: Expr, factor: Expr) -> Softening:
+    """With every strength divided by `factor`."""
+    peak_slope, last_slope, dilation_slope = (
+        tan(angle * (pi / 180)) / factor for angle in (at.friction_angle, at.residual_friction_angle, at.dilation_angle)
+    )
+    cohesion = (at.softens * at.residual_cohesion + (1 - at.softens) * at.cohesion) / factor
+    slope = at.softens * last_slope + (1 - at.softens) * peak_slope
+    peak = _envelope(at.cohesion / factor, peak_slope, pressure)
+    peak_tension = min_value(at.tensile_strength / factor, _apex(at.cohesion / factor, peak_slope))
+    return Softening(
+        peak=peak,
+        residual=min_value(_envelope(cohesion, slope, pressure), peak),
+        peak_tension=peak_tension,
+        residual_tension=min_value(_apex(cohesion, slope), peak_tension),
+        dilation=dilation_slope / sqrt(1 + dilation_slope**2) * (1 - at.softens * damage),
+        g=1 - damage,
+        cohesion=cohesion,
+        slope=slope,
+    )
