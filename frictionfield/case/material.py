@@ -142,7 +142,7 @@ class PhaseField(Table):
 
 
 class Slip(Table):
-    sense: Annotated[Literal["dextral", "sinistral"], AnyCase] = "dextral"
+    sense: Annotated[Literal["dextral", "sinistral", "auto"], AnyCase] = "dextral"
     normal: Direction | None = None
     axis: Direction | None = None
 

@@ -87,7 +87,7 @@ def biaxial(case: Case) -> Plan:
 
     def build() -> Grid:
         x = columns.points(-width / 2)[:, None]
-        centre = x * np.tan(dip) * (-1 if case.slip.sense == "dextral" else 1)
+        centre = x * np.tan(dip) * (1 if case.slip.sense == "sinistral" else -1)
         across = band.points() / np.cos(dip)
         fan = outside.points()[1:] / outside.length
         above = centre + across[-1] + fan * (height / 2 - centre - across[-1])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ufl import And, Form, cell_avg, conditional, dot, grad, inner, max_value, min_value, outer, sqrt, sym
+from ufl import And, Form, cell_avg, conditional, curl, dot, grad, inner, max_value, min_value, outer, sqrt, sym
 from ufl.core.expr import Expr
 
 from frictionfield.case.material import STRENGTH_KEYS
@@ -28,6 +28,7 @@ from frictionfield.model.law import (
     Setting,
 )
 from frictionfield.model.material import Material
+from frictionfield.model.sense import FoundSense, GivenSense
 from frictionfield.model.strength import compression, mohr_coulomb, threshold
 from frictionfield.problem.cracks import initial_cracks
 
@@ -69,6 +70,12 @@ class Response:
     """The shear stiffness that slip has taken away, but that would return the interface to sticking."""
     onset_pressure: Expr
     stored_energy: Expr
+    rotation: Expr
+    """Clockwise, and in 3D a vector."""
+    relief: Expr
+    """The size of the stress that slip and opening have taken away."""
+    broken: Expr
+    """d itself."""
 
 
 def _rounded(x: Expr, width: Expr) -> Expr:
@@ -99,7 +106,7 @@ class FeiChoo(Law):
     outputs = dict(
         stress="stress", slip="mean_slip", slip_normal="normal", degradation="g", contact_state="contact_state"
     )
-    lagged = ("nearby_pressure", "nearby_weight")
+    lagged: tuple[str, ...] = ("nearby_pressure", "nearby_weight")
     planes = "normal"
 
     def __init__(self, case: Case, setting: Setting) -> None:
@@ -110,7 +117,11 @@ class FeiChoo(Law):
         self._degradation = setting.given.get("degradation") or rational(*map(constant, exponents))
         self.least_m, self.reach, self.kept = least_m(self._degradation), REACH * field.length, case.dimension + 1
         self._alignment = constant(field.alignment)
-        self._sense = constant(1.0 if case.slip.sense == "dextral" else -1.0)
+        self._sense: GivenSense | FoundSense = GivenSense(constant(-1.0 if case.slip.sense == "sinistral" else 1.0))
+        if case.slip.sense == "auto" and not case.slip.normal:
+            self._sense = FoundSense(case.dimension, self._strength)
+        self.history, self.carried = {**self.history, **self._sense.history}, {**self.carried, **self._sense.carried}
+        self.lagged += self._sense.lagged
         if case.dimension == 3:
             upright = np.argmax(np.abs(case.loading.direction)) == 2
             axis = np.array(case.slip.axis or ((0, 1, 0) if upright else (0, 0, 1)))
@@ -191,6 +202,9 @@ class FeiChoo(Law):
             secant=conditional(size > limit, held, 0) * (1 - g) * shear_modulus,
             onset_pressure=onset_pressure,
             stored_energy=inner(at.initial_stress + bulk, strain) / 2 - (1 - g) * (driving + dot(held * trial, slip)),
+            rotation=-curl(z.displacement) / 2,
+            relief=(1 - g) * sqrt(2 * shear_modulus * driving + 1e-60),
+            broken=z.damage,
         )
 
     def work(self, response: Response, test: Named) -> Expr:
@@ -199,7 +213,8 @@ class FeiChoo(Law):
     def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
         # The local term shares its points with the energy release, or a distorted cell would break early.
         density = crack.local_density(z.damage, self.length)
-        density += crack.misalignment_density(z.damage, at.normal, self.length, self._alignment)
+        if isinstance(self._sense, GivenSense):
+            density += crack.misalignment_density(z.damage, at.normal, self.length, self._alignment)
         gradient = cell.fracture_energy * crack.gradient_density(z.damage, self.length)
         return at.fracture_energy * density * self.setting.points + gradient * self.setting.exact
 
@@ -219,13 +234,10 @@ class FeiChoo(Law):
         axis = None
         if self.case.dimension == 3:
             axis = plane.intermediate_axis(seen.stress, self._axis, at.normal, self.setting.breaking)
-        favoured = plane.slip_normal(seen.stress, at.residual_friction_angle, self._sense, axis)
-        frozen = max_value(at.frozen, min_value((1 - seen.g) / FREEZING_LOSS, 1))
-        kept, side = max_value(frozen, at.fixed_plane), conditional(dot(favoured, at.normal) < 0, -1, 1)
-        normal = plane.unit(kept * at.normal + (1 - kept) * side * favoured)
-        weight, pressure = 1 - seen.g + 1e-3, -dot(normal, seen.stress * normal)
-        return dict(
-            normal=normal,
+        frozen, weight = max_value(at.frozen, min_value((1 - seen.g) / FREEZING_LOSS, 1)), 1 - seen.g + 1e-3
+        planes = self._sense.update(at, seen, frozen, weight, axis)
+        pressure = -dot(planes["normal"], seen.stress * planes["normal"])
+        return planes | dict(
             pressure=frozen * seen.onset_pressure + (1 - frozen) * pressure,
             frozen=frozen,
             nearby_pressure=weight * pressure,

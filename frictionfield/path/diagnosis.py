@@ -78,9 +78,10 @@ def _band_warning(system: System, band: dict[str, Any]) -> str | None:
         )
     if misfit > ACROSS and case.slip.normal is None:
         other = "sinistral" if case.slip.sense == "dextral" else "dextral"
+        advice = f'The other slip sense looks weaker: run again with slip.sense = "{other}" or "auto"'
         return (
             f"a band lies across its slip planes (misfit {misfit:.0f}°), so its friction is that of the wrong plane. "
-            f'The other slip sense looks weaker: run again with slip.sense = "{other}"'
+            + ('Try phase_field.law = "plastic"' if case.slip.sense == "auto" else advice)
         )
     if misfit > MISFIT:
         return f"a band runs {misfit:.0f}° off its slip planes, so it may be too strong; look at the damage field"
