@@ -213,8 +213,7 @@ class FeiChoo(Law):
     def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
         # The local term shares its points with the energy release, or a distorted cell would break early.
         density = crack.local_density(z.damage, self.length)
-        if isinstance(self._sense, GivenSense):
-            density += crack.misalignment_density(z.damage, at.normal, self.length, self._alignment)
+        density += crack.misalignment_density(z.damage, at.normal, self.length, self._alignment)
         gradient = cell.fracture_energy * crack.gradient_density(z.damage, self.length)
         return at.fracture_energy * density * self.setting.points + gradient * self.setting.exact
 
