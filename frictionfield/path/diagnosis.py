@@ -111,8 +111,15 @@ def overstress_warning(system: System, path: EquilibriumPath) -> str | None:
         seen += f" (at the largest force: {path.bracket.top.overstress:.0%})"
     if system.law.convex:
         cause = "Strength follows a pressure that is smoothed over L: reduce phase_field.length and refine the mesh"
+    elif system.case.slip.sense == "auto":
+        cause = (
+            'The slip planes follow the stress a step behind: reduce loading.step, or try phase_field.law = "plastic"'
+        )
     else:
-        cause = 'A point slips on one plane only, which no longer fits the stress: try phase_field.law = "plastic"'
+        cause = (
+            'A point slips on one plane only, which no longer fits the stress: try slip.sense = "auto", '
+            'or phase_field.law = "plastic"'
+        )
     return f"{seen}, so the force there may be too high. {cause}"
 
 

@@ -43,8 +43,9 @@ def likely_cause(system: System, predictor: Predictor) -> str:
     if state.typical_m > (HARDLY_SOFTENS if system.law.convex else SLOW_TO_SOFTEN):
         return " The material hardly softens, which makes steps hard: check fracture_energy and its unit." + plastic
     if plastic and state.overstress > NOTABLE:
+        found = ' Try slip.sense = "auto", which lets them turn.' * (system.case.slip.sense != "auto")
         return (
             f" The stress lies {state.overstress:.0%} outside the peak envelope, since this problem turns it after "
-            f"the slip planes have frozen.{plastic}"
+            f"the slip planes have frozen.{found}{plastic}"
         )
     return ""
