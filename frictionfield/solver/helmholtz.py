@@ -48,8 +48,8 @@ class Helmholtz:
         self._assemble = system.field_matrix(name)
         self._matrix = self._assemble()
         self._x, self._b = self._matrix.createVecs()
-        alone = presets.dissects(self._domain)
-        self._factors = Frontal(self._domain, definite=True) if alone else _Distributed(self._matrix)
+        few = presets.suits_frontal(self._domain)
+        self._factors = Frontal(self._domain, definite=True) if few else _Distributed(self._matrix)
         self._factor(free)
 
     def _factor(self, free: NDArray[np.bool_]) -> None:

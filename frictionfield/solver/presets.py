@@ -54,6 +54,8 @@ _BY_FIELDS = {
 }
 LARGE = 50_000
 """From this many nodes on, 3D factors are too dear, and a 2D matrix is too ill-conditioned for single precision."""
+FEW_RANKS = 4
+"""Our own factors leave one dense matrix on all the interfaces, whose cost soon outgrows what another rank saves."""
 WORTH_SPLITTING = {2: math.inf, 3: 10_000}
 """By dimension, the nodes from which iterating between a convex law's fields beats factoring them together."""
 WORTH_DISSECTING = {2: 20_000, 3: 3_000}
@@ -62,7 +64,7 @@ WORTH_DISSECTING = {2: 20_000, 3: 3_000}
 
 def methods(choice: str, domain: Domain, overridden: bool, definite: bool, convex: bool) -> list[str]:
     """The methods to use, each until it fails. A user's options are never laid over single-precision factors."""
-    frontal = ["frontal"] * (choice == "auto" and not overridden and dissects(domain))
+    frontal = ["frontal"] * (choice == "auto" and not overridden and suits_frontal(domain))
     if definite and choice != "iterative" and not overridden:
         return [*(frontal or ["cholesky"]), "direct"]
     if choice != "auto":
@@ -75,8 +77,12 @@ def methods(choice: str, domain: Domain, overridden: bool, definite: bool, conve
     return ["multigrid", *mixed, "direct"] if domain.dimension == 3 else [*frontal, "direct"]
 
 
-def dissects(domain: Domain) -> bool:
-    """Whether `node_order` is a nested dissection. Only on one rank can a factorisation be given its order."""
+def suits_frontal(domain: Domain) -> bool:
+    return domain.comm.size <= FEW_RANKS and "metis" in petsctools.get_external_packages()
+
+
+def _dissects(domain: Domain) -> bool:
+    """PETSc hands an ordering to MUMPS on one rank only."""
     return domain.comm.size == 1 and "metis" in petsctools.get_external_packages()
 
 
@@ -97,7 +103,7 @@ def options(method: str, domain: Domain, size: int) -> dict[str, Any]:
     if method == "fields":
         return _by_fields(domain, size)
     large = len(domain.grid.points) >= WORTH_DISSECTING[domain.dimension]
-    ordering = {"pc_factor_mat_ordering_type": "natural"} if dissects(domain) else {}
+    ordering = {"pc_factor_mat_ordering_type": "natural"} if _dissects(domain) else {}
     return (
         _DIRECT
         | ordering
@@ -106,13 +112,21 @@ def options(method: str, domain: Domain, size: int) -> dict[str, Any]:
     )
 
 
+def node_graph(domain: Domain) -> PETSc.Mat:
+    """A matrix with an entry for each two nodes of a cell."""
+    space = fd.FunctionSpace(domain.mesh, "CG", 1)
+    return Matrix(fd.TrialFunction(space) * fd.TestFunction(space) * domain.points)()
+
+
+def dissection(graph: PETSc.Mat) -> Indices:
+    return np.array(graph.getOrdering("metisnd")[0].indices, dtype=np.int64)
+
+
 def node_order(method: str, domain: Domain) -> Indices:
     """The order in which to eliminate this rank's nodes. One nested dissection of the mesh serves every free set."""
-    if method == "multigrid" or not dissects(domain):
+    if method == "multigrid" or not _dissects(domain):
         return np.arange(len(domain.node_ids))
-    space = fd.FunctionSpace(domain.mesh, "CG", 1)
-    graph = Matrix(fd.TrialFunction(space) * fd.TestFunction(space) * domain.points)()
-    return np.array(graph.getOrdering("metisnd")[0].indices, dtype=np.int64)
+    return dissection(node_graph(domain))
 
 
 def soft_modes(domain: Domain, size: int, scale: PETSc.Vec) -> PETSc.NullSpace:

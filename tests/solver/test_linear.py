@@ -12,11 +12,12 @@ from scipy.sparse.linalg import spsolve
 
 from frictionfield import Simulation, load_case, safety
 from frictionfield.simulation import engine_of
+from frictionfield.solver import presets
 
 NOTCHED = {"mesh.cells_per_length": 2, "loading.step": 2e-4}
 
 
-def check_solves(choice):
+def check_solves(choice, method):
     """With friction at work, so that the matrix is unsymmetric, and on free sets that grow and shrink."""
     simulation = Simulation(load_case("long-shear", NOTCHED | {"solver.linear": choice}))
     simulation.advance(6e-4)
@@ -36,16 +37,19 @@ def check_solves(choice):
         operator = whole.T.tocsr() if transpose else whole
         x[free] = spsolve(operator[free][:, free].tocsc(), (b - operator @ x)[free])
         error = np.abs(found - x).reshape(-1, 3).max(axis=0)
+        assert linear.method == method
         assert (error <= 1e-8 * np.abs(x).reshape(-1, 3).max(axis=0)).all()
 
 
-@pytest.mark.parametrize("choice", ["auto", "direct"])
-def test_solves_match_scipy(choice):
-    check_solves(choice)
+@pytest.mark.parametrize("choice, method", [("auto", "frontal"), ("direct", "direct")])
+def test_solves_match_scipy(choice, method):
+    check_solves(choice, method)
 
 
-def test_solves_match_scipy_on_two_ranks():
-    subprocess.run(["mpiexec", "-n", "2", sys.executable, __file__], env=ENVIRONMENT, check=True, timeout=200)
+@pytest.mark.parametrize("ranks", ["2", "3"])
+def test_solves_match_scipy_on_several_ranks(ranks):
+    command = ["mpiexec", "--oversubscribe", "-n", ranks, sys.executable, __file__]
+    subprocess.run(command, env=ENVIRONMENT, check=True, timeout=600)
 
 
 def method_after(simulation, displacement):
@@ -89,5 +93,15 @@ def test_iterating_between_the_plastic_laws_fields_gives_the_gradient_of_the_who
     assert split.gradient == pytest.approx(whole.gradient, rel=1e-5)
 
 
+def factor_and_gradient():
+    found = safety(load_case("embankment", {"phase_field.length": 3, "mesh.cells_per_length": 1.5}), bounds=False)
+    return found.factor_of_safety, found.gradient["cohesion"]
+
+
 if __name__ == "__main__":
-    check_solves("auto")
+    check_solves("auto", "frontal")
+    if fd.COMM_WORLD.size == 2:  # A third rank may have no core, and is then slow.
+        by_fronts = factor_and_gradient()
+        presets.FEW_RANKS = 1  # As on more ranks than a test can have.
+        check_solves("auto", "mixed")
+        assert by_fronts == pytest.approx(factor_and_gradient(), rel=1e-4)

@@ -1,91 +1,43 @@
-"""Factors on one rank that are renewed only where the matrix has changed, so that intact ground stays condensed.
+"""Factors that are renewed only where the matrix has changed, so that intact ground stays condensed.
 
-MUMPS starts again for each matrix and each free set, and on small fronts spends most of its time on indices.
+MUMPS starts again for each matrix and each free set, and on small fronts spends most of its time on indices. Here each
+rank eliminates its own inner nodes, and all of them factor the dense matrix that is left on the interface.
 """
 
-import ctypes
-import weakref
-from functools import cache
-from importlib.resources import files
+from typing import Any
 
 import numpy as np
-import petsctools
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 from numpy.typing import NDArray
-from pyop2.compilation import load
-from scipy import LowLevelCallable
-from scipy.linalg import cython_blas
-from scipy.sparse import csr_array
+from scipy.linalg import lapack
 
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.domain import Domain
-from frictionfield.solver import presets
-from frictionfield.solver.linear.fronts import fronts_of
+from frictionfield.solver.linear.factors import Factors
 from frictionfield.solver.linear.method import LinearSolveFailed, diagonal, product
+from frictionfield.solver.linear.substructure import substructure_of
 
-_ARRAYS = "starts members pivots parent child_starts children rows columns mirror home slot places work last was_free"
-_NO_MEMORY = 2
 FLOORS = (2e-15, 1e-11, 1e-11, 1e-11)
 """With the matrix scaled to a unit diagonal: the residual, over the solution, that is put down to rounding, at first
 and after each refinement. Rounding leaves more in a row whose entries are far larger than its diagonal."""
 
 
-class _Tree(ctypes.Structure):
-    _fields_ = [(name, ctypes.c_int) for name in ("count", "nodes", "block", "symmetric")] + [
-        (name, ctypes.c_void_p) for name in (*_ARRAYS.split(), "gemm", "fronts")
-    ]
+class _Interface:
+    """LAPACK's factors of a dense matrix, which it sees transposed. A `definite` one is given by its upper triangle."""
 
+    def __init__(self, matrix: Array, definite: bool) -> None:
+        if definite:
+            self._factors, fault = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+            self._pivots = None
+        else:
+            self._factors, self._pivots, fault = lapack.dgetrf(matrix.T, overwrite_a=True)
+        self.failed = bool(fault)
 
-@cache
-def _library() -> ctypes.CDLL:
-    """Compiled and cached as Firedrake's kernels are."""
-    source = files(__package__).joinpath("frontal.c").read_text(encoding="utf-8")
-    headers = petsctools.get_petsc_dirs(prefix="-I", subdir="include")
-    folders = (
-        flag for prefix in ("-L", "-Wl,-rpath,") for flag in petsctools.get_petsc_dirs(prefix=prefix, subdir="lib")
-    )
-    library: ctypes.CDLL = load(source, "c", (*headers, "-fno-finite-math-only"), (*folders, "-lpetsc"), MPI.COMM_SELF)
-    return library
-
-
-def _gemm() -> int:
-    """The address of the `dgemm` that SciPy exports to compiled code."""
-    capsule = ctypes.py_object(LowLevelCallable.from_cython(cython_blas, "dgemm").function)
-    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
-    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    return int(pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule)))
-
-
-_ANALYSED: weakref.WeakKeyDictionary[Domain, dict[str, NDArray[np.intc]]] = weakref.WeakKeyDictionary()
-
-
-def _analysis(matrix: PETSc.Mat, domain: Domain) -> dict[str, NDArray[np.intc]]:
-    """All of a mesh's matrices have one pattern of blocks, and so share this."""
-    if domain not in _ANALYSED:
-        rows, columns = matrix.getRowIJ(compressed=matrix.getBlockSize() > 1)
-        graph = csr_array((np.arange(1, len(columns) + 1), columns, rows), shape=(len(rows) - 1,) * 2)
-        indices = dict(rows=rows, columns=columns, mirror=graph.T.tocsr().sorted_indices().data - 1)
-        indices |= vars(fronts_of(graph, presets.node_order("frontal", domain)))
-        _ANALYSED[domain] = {name: np.array(each, np.intc) for name, each in indices.items()}
-    return _ANALYSED[domain]
-
-
-class _Factors:
-    """The memory of `frontal.c`, for a sequential matrix: BAIJ, or AIJ with one unknown a node."""
-
-    def __init__(self, matrix: PETSc.Mat, domain: Domain, symmetric: bool) -> None:
-        self._arrays: dict[str, NDArray[np.generic]] = dict(_analysis(matrix, domain))
-        count, nodes, blocks = (len(self._arrays[name]) for name in ("pivots", "home", "columns"))
-        block = matrix.getBlockSize()
-        if matrix.getInfo()["nz_used"] != blocks * block**2:
-            raise RuntimeError("two matrices of one mesh differ in their pattern")
-        self._arrays |= {name: np.zeros(nodes * block + 1, np.intc) for name in ("slot", "places")}
-        self._arrays |= dict(work=np.zeros(nodes * block), was_free=np.zeros(nodes * block, bool))
-        self._arrays["last"] = np.zeros(blocks * block**2)
-        addresses = (self._arrays[name].ctypes.data for name in _ARRAYS.split())
-        self.tree = ctypes.pointer(_Tree(count, nodes, block, symmetric, *addresses, _gemm(), None))
-        weakref.finalize(self, _library().release, self.tree)
+    def solve(self, forces: Array, transpose: bool) -> Array:
+        if self._pivots is None:
+            return np.asarray(lapack.dpotrs(self._factors, forces, lower=True)[0])
+        return np.asarray(lapack.dgetrs(self._factors, self._pivots, forces, trans=int(not transpose))[0])
 
 
 class Frontal:
@@ -93,37 +45,66 @@ class Frontal:
 
     def __init__(self, domain: Domain, definite: bool) -> None:
         self._domain, self._definite = domain, definite
-        self._factors: _Factors | None = None
+        self._factors: Factors | None = None
+        self._copy: PETSc.Mat | None = None
 
     def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
-        self._matrix, self._free = matrix, np.array(free, dtype=bool, order="C")
-        self._factors = self._factors or _Factors(matrix, self._domain, self._definite)
-        if status := _library().factor(self._factors.tree, ctypes.c_void_p(matrix.handle), self._free.ctypes):
+        self._part, comm, block = substructure_of(self._domain), self._domain.comm, matrix.getBlockSize()
+        self._matrix, self._free, self._interface = matrix, free.copy(), None
+        flags = self._extended(free, bool)
+        self._shared = (block * self._part.shared[:, None] + np.arange(block)).ravel()
+        if comm.size > 1:
+            self._copy = self._part.part_of(matrix, self._copy)
+            flags[self._shared] = comm.allreduce(flags[self._shared], MPI.BOR)
+        kept = flags[self._shared]
+        self._shared = self._shared[kept]
+        self._factors = self._factors or Factors(self._part.fronts, block, self._definite)
+        failed = self._domain.any(not self._factors.renew(self._copy or matrix, flags))
+        if kept.any() and not failed:
+            condensed = np.empty((len(self._shared),) * 2)
+            comm.Allreduce(self._factors.remainder(len(condensed)), condensed)
+            own = self._part.interface_of(self._copy)[kept][:, kept].tocoo()
+            condensed[own.coords] += own.data
+            self._interface = _Interface(condensed, self._definite)
+            failed = self._domain.any(self._interface.failed)
+        if failed:
             self.close()
-            if status == _NO_MEMORY:
-                raise MemoryError("the factors of the Jacobian do not fit in memory")
             raise LinearSolveFailed("the matrix is singular, or needs pivoting")
         if not self._definite:
             self._scale = np.sqrt(np.abs(diagonal(matrix)) + 1e-300)
 
     def close(self) -> None:
-        self._factors = None
+        self._factors = self._interface = self._copy = None
+
+    def _extended(self, values: NDArray[Any], kind: type) -> NDArray[Any]:
+        """For each unknown of the substructure, with 0 for those of other ranks."""
+        extended: NDArray[Any] = np.zeros((self._part.size, *values.shape[1:]), kind)
+        extended[self._part.own] = values
+        return extended.ravel()
 
     def _substituted(self, forces: Array, transpose: bool) -> Array:
         assert self._factors is not None
-        solution = np.ascontiguousarray(np.where(self._free, forces, 0), dtype=float)
-        _library().solve(self._factors.tree, solution.ctypes, int(transpose))
-        return solution
+        x = self._extended(np.where(self._free, forces, 0), float)
+        self._factors.forwards(x, transpose)
+        if self._interface:
+            condensed = x[self._shared]
+            self._domain.comm.Allreduce(MPI.IN_PLACE, condensed)
+            x[self._shared] = self._interface.solve(condensed, transpose)
+        self._factors.backwards(x, transpose)
+        return x.reshape(self._part.size, *forces.shape[1:])[self._part.own]
+
+    def _norm(self, values: Array) -> float:
+        return float(np.sqrt(self._domain.sum(float(np.vdot(values, values)))))
 
     @np.errstate(all="ignore")
     def solve(self, forces: Array, transpose: bool = False, accuracy: float = 0.0) -> Array:
         solution = self._substituted(forces, transpose)
-        if self._definite and np.isfinite(solution).all():
+        if self._definite and not self._domain.any(~np.isfinite(solution)):
             return solution
         for share in () if self._definite else FLOORS:
             residual, weight = forces - product(self._matrix, solution, transpose), self._free / self._scale
-            asked, floor = accuracy * np.linalg.norm(forces * weight), share * np.linalg.norm(solution * self._scale)
-            if np.linalg.norm(residual * weight) <= max(asked, floor) < np.inf:
+            asked, floor = accuracy * self._norm(forces * weight), share * self._norm(solution * self._scale)
+            if self._norm(residual * weight) <= max(asked, floor) < np.inf:
                 return solution
             solution += self._substituted(residual, transpose)
         raise LinearSolveFailed("the factors are inaccurate")

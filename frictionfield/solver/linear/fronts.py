@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array, triu
 
 from frictionfield.mesh.grid import Indices
+
+Ints = NDArray[np.intc]
 
 PADDING, OVERHEAD = 0.1, 12
 """A child joins its parent if that stores no more blocks of zeros than this share of its update, and this many more.
@@ -25,26 +28,31 @@ class _Front:
 class Fronts:
     """Children come before their parents. An array of `starts` cuts the next into one list for each front."""
 
-    starts: Indices
-    members: Indices
+    starts: Ints
+    members: Ints
     """The nodes that a front eliminates, then its border, in the order of elimination."""
-    pivots: Indices
+    pivots: Ints
     """How many it eliminates."""
-    parent: Indices
-    """-1 for a root."""
-    child_starts: Indices
-    children: Indices
-    home: Indices
+    parent: Ints
+    """-1 for the last."""
+    child_starts: Ints
+    children: Ints
+    rows: Ints
+    columns: Ints
+    """The graph, in compressed rows."""
+    mirror: Ints
+    """Where each of its entries' transpose is."""
+    home: Ints
     """The front that eliminates each node."""
 
 
-def _merged(graph: csr_array) -> list[_Front]:
-    """The roots of a graph's elimination tree, in which chains and small branches are merged."""
+def _merged(graph: csr_array, count: int) -> list[_Front]:
+    """The roots of the tree that eliminates a graph's first `count` nodes, with chains and small branches merged."""
     later = triu(graph, 1, format="csr")
     starts, neighbours = later.indptr.tolist(), later.indices.tolist()
     waiting: dict[int, list[_Front]] = {}
     roots: list[_Front] = []
-    for node in range(graph.shape[0]):
+    for node in range(count):
         below = sorted(waiting.pop(node, ()), key=lambda child: -len(child.border))
         border = set(neighbours[starts[node] : starts[node + 1]]).union(*(child.border for child in below))
         border.discard(node)
@@ -57,12 +65,12 @@ def _merged(graph: csr_array) -> list[_Front]:
             else:
                 children.append(child)
         (waiting.setdefault(min(border), []) if border else roots).append(_Front(pivots, border, children))
-    return roots
+    return roots + list(chain.from_iterable(waiting.values()))
 
 
-def _children_first(roots: list[_Front]) -> list[_Front]:
+def _children_first(root: _Front) -> list[_Front]:
     """Branch by branch, so that an update is used while it is still in the processor's cache."""
-    ahead, fronts = list(roots), []
+    ahead, fronts = [root], []
     while ahead:
         fronts.append(ahead.pop())
         ahead += fronts[-1].children
@@ -73,16 +81,26 @@ def _starts(lengths: list[int]) -> Indices:
     return np.cumsum([0, *lengths])
 
 
-def fronts_of(graph: csr_array, order: Indices) -> Fronts:
-    """For a symmetric graph, whose nodes are to be eliminated in about this order."""
-    fronts = _children_first(_merged(graph[order][:, order]))
-    sequence = np.fromiter(chain.from_iterable(front.pivots for front in fronts), dtype=np.int64)
-    rank, nodes = np.argsort(sequence), order[sequence]
+def fronts_of(graph: csr_array, order: Indices, spared: Indices) -> Fronts:
+    """For a symmetric graph, whose nodes are eliminated in about this `order`. The last front holds the others."""
+    count, nodes = len(order), np.concatenate([order, spared])
+    last = _Front([], set(range(count, len(nodes))), _merged(graph[nodes][:, nodes], count))
+    fronts = _children_first(last)
+    sequence = np.fromiter(chain(*(front.pivots for front in fronts), range(count, len(nodes))), dtype=np.int64)
+    rank, nodes = np.argsort(sequence), nodes[sequence]
     members = [nodes[np.sort(rank[[*front.pivots, *front.border]])] for front in fronts]
     pivots, families = [len(front.pivots) for front in fronts], [len(front.children) for front in fronts]
     place = {front: k for k, front in enumerate(fronts)}
     children = np.array([place[child] for front in fronts for child in front.children], dtype=np.int64)
-    numbers, parent, home = np.arange(len(fronts)), np.full(len(fronts), -1), np.empty_like(nodes)
-    parent[children], home[nodes] = np.repeat(numbers, families), np.repeat(numbers, pivots)
-    starts = _starts([len(each) for each in members])
-    return Fronts(starts, np.concatenate(members), np.array(pivots), parent, _starts(families), children, home)
+    numbers, parent, home = np.arange(len(fronts)), np.full(len(fronts), -1), np.full(len(nodes), place[last])
+    parent[children], home[nodes[:count]] = np.repeat(numbers, families), np.repeat(numbers, pivots)
+    mirror = csr_array((np.arange(graph.nnz), graph.indices, graph.indptr), shape=graph.shape).tocsc().data
+    tree = (
+        _starts([len(each) for each in members]),
+        np.concatenate(members),
+        pivots,
+        parent,
+        _starts(families),
+        children,
+    )
+    return Fronts(*(np.array(each, np.intc) for each in (*tree, graph.indptr, graph.indices, mirror, home)))

@@ -1,4 +1,4 @@
-/* A multifrontal block LU factorisation on a fixed tree, for frontal.py.
+/* A multifrontal block LU factorisation on a fixed tree, for factors.py.
  *
  * A front is a dense matrix on the free unknowns of its nodes: first its pivots, then its border. It gathers its
  * entries of the sparse matrix and the updates of its children, eliminates its pivots a panel at a time, and leaves
@@ -99,7 +99,7 @@ static void find_changes(Tree *t, const double *values, const char *is_free) {
 static int list_unknowns(Tree *t, int f, const char *is_free) {
   Front *front = t->fronts + f;
   const int b = t->block, count = t->starts[f + 1] - t->starts[f];
-  if (!front->unknowns && !(front->unknowns = malloc(count * b * sizeof(int)))) return NO_MEMORY;
+  if (!front->unknowns && !(front->unknowns = malloc((count * b + 1) * sizeof(int)))) return NO_MEMORY;
   front->size = 0;
   for (int k = 0; k < count; k++) {
     const int first = t->members[t->starts[f] + k] * b;
@@ -227,8 +227,11 @@ static void subtract(int n, double share, const double *restrict from, double *r
   for (int j = 0; j < n; j++) to[j] -= share * from[j];
 }
 
-/* Replaces the free entries of x by the solution for them. */
-void solve(const Tree *t, double *x, int transpose) {
+/* What is left of the last front, if it has no pivots. */
+const double *remainder_of(const Tree *t) { return t->fronts[t->count - 1].dense; }
+
+/* This and then `backwards` replace the free entries of x by the solution for them. */
+void forwards(const Tree *t, double *x, int transpose) {
   double *y = t->work;
   for (int f = 0; f < t->count; f++) {
     const Front *front = t->fronts + f;
@@ -242,6 +245,10 @@ void solve(const Tree *t, double *x, int transpose) {
     }
     for (int i = 0; i < front->size; i++) x[front->unknowns[i]] = y[i];
   }
+}
+
+void backwards(const Tree *t, double *x, int transpose) {
+  double *y = t->work;
   for (int f = t->count - 1; f >= 0; f--) {
     const Front *front = t->fronts + f;
     const double *inverse = front->factors + factors_size(t, front);
