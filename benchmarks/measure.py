@@ -13,6 +13,7 @@ from frictionfield.output.results import Results
 
 HERE = Path(__file__).parent
 COMMAND = [sys.executable, "-m", "frictionfield"]
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
 
 
 def timed(*command: object) -> tuple[float, float, str]:
@@ -101,9 +102,9 @@ def scaling() -> None:
 
 
 def large() -> None:
-    """The slope's wide mesh, until damage has begun at the footing."""
-    common = ["mesh.aligned=false", "loading.path=[0.03]", "output.frames=0"]
-    sizes("slope, to 0.03 m", "slope", common, "mesh.cells_per_length=13.8")
+    """The slope's wide mesh, until its surface runs from the footing to the toe."""
+    common = ["mesh.aligned=false", "loading.path=[0.12]", "output.frames=0"]
+    sizes("slope, to 0.12 m", "slope", common, "mesh.cells_per_length=13.8")
 
 
 def cube(cells: int, shortening: float) -> list[str]:
@@ -191,6 +192,19 @@ def factor_of_safety() -> None:
         row("xslope", result["cells"], result["factor"], f"{seconds:.1f}")
 
 
+def slope_3d() -> None:
+    """Its factor of safety and that factor's gradient, on two ranks. The first row fills the compile cache."""
+    table("3D slope", "cells", "factor", "factorisations", "seconds", "memory of each rank (GB)", "warnings")
+    with TemporaryDirectory() as folder:
+        command = ["mpiexec", "-n", 2, *COMMAND, "safety", HERE / "slope-3d.toml", "-o", folder, "--overwrite"]
+        for length, layers in (2.5, 12), (0.84, 35):
+            seconds, memory, _ = timed(*command, f"--set=phase_field.length={length}", f"--set=mesh.layers={layers}")
+            result = json.loads((file := Path(folder, "safety.json")).read_text())
+            file.unlink()
+            found = (result[key] for key in ("cells", "factor_of_safety", "factorisations"))
+            row(f"L = {length} m", *found, round(seconds), round(memory, 1), "; ".join(result["warnings"]) or "none")
+
+
 BENCHMARKS = {
     "start_up": start_up,
     "tables": tables,
@@ -203,6 +217,7 @@ BENCHMARKS = {
     "memory": memory,
     "scaling": scaling,
     "large": large,
+    "slope_3d": slope_3d,
     "solvers": solvers,
     "two_ranks": two_ranks,
     "paper_long_shear": lambda: paper_resolution("long-shear", "phase_field.length=0.002", "mesh.cells_per_length=20"),
