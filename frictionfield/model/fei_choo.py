@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import sub
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,10 @@ ROUNDING = 0.01
 """The corners between stick, slip and opening are rounded over this share of Δτ, in damaged points."""
 REACH = 3.0
 """The nearby pressure is a mean over this many L: more than the wavelength of any ripple that fits in a band."""
+FAR_WEIGHT = 1e-3
+"""An intact point's weight in a nearby mean, so that there is one far from any damage too."""
+SUDDEN_FALL = 0.02
+"""The share of a mostly frictional Δτ that a fall in pressure may take from H_t within one step."""
 HOURGLASS_SHARE = 0.1
 """The hourglass stiffness of a damaged cell is this much of g G, so that a band can slip through it at any angle."""
 
@@ -148,6 +153,20 @@ class FeiChoo(Law):
         rounded = max_value(pressure, 0) ** 2 / _rounded(pressure, width)
         return self._strength(compression(rounded, material), material)[1]
 
+    def _least_pressure(self, at: Named, material: Material) -> Expr:
+        """The least compression that H_t follows within a step. The next step catches up with the rest.
+
+        Beside damage, a dip in pressure lowers H_t and so g, and the slip that follows deepens the dip. Where friction
+        gives most of Δτ this runs away, cell by cell, to no pressure at all, and Newton's method stalls.
+        """
+        if self.case.slip.normal:  # Step control would not see a long step pass the strength.
+            return 0
+        last = compression(at.pressure, material)
+        drop, cohesive = (sub(*self._strength(p, material)) for p in (last, compression(0, material)))
+        allowed = max_value(SUDDEN_FALL * drop, 2 * cohesive - drop)
+        least = last * (1 - allowed / max_value(drop - cohesive, 1e-16 * material.shear_modulus))
+        return conditional(And(at.nearby_weight > 1.001 * FAR_WEIGHT, least > 0), least, 0)
+
     def _memory(self, at: Named) -> Expr:
         """When the loading turns, the slip so far becomes permanent."""
         return self.setting.turning * at.slip + (1 - self.setting.turning) * at.memory
@@ -161,7 +180,7 @@ class FeiChoo(Law):
         shear = bulk * n + pressure * n
 
         # Slip leaves the pressure alone, but opening inflates the bulk tension, so tension comes from the last step.
-        following = max_value(pressure, 0) + min_value(at.pressure, 0)
+        following = max_value(pressure, self._least_pressure(at, material)) + min_value(at.pressure, 0)
         onset_pressure = at.frozen * at.pressure + (1 - at.frozen) * following
         degraded = self._degraded(z.damage, onset_pressure, material)
         g = degraded.g
@@ -233,7 +252,7 @@ class FeiChoo(Law):
         axis = None
         if self.case.dimension == 3:
             axis = plane.intermediate_axis(seen.stress, self._axis, at.normal, self.setting.breaking)
-        frozen, weight = max_value(at.frozen, min_value((1 - seen.g) / FREEZING_LOSS, 1)), 1 - seen.g + 1e-3
+        frozen, weight = max_value(at.frozen, min_value((1 - seen.g) / FREEZING_LOSS, 1)), 1 - seen.g + FAR_WEIGHT
         planes = self._sense.update(at, seen, frozen, weight, axis)
         pressure = -dot(planes["normal"], seen.stress * planes["normal"])
         return planes | dict(

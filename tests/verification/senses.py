@@ -47,6 +47,12 @@ def _ground(full):
 
 
 def _specimens(full):
+    box = solved("shear-box", AUTO | {"material.dilation_angle": 0} | ({} if full else sized(0.003, 2))).curve
+    peak, residual = 0.06 * (np.array([8, 0]) + 100 * np.tan(np.radians([37.5, 24])))
+    force = box["force_N"] / 1e3
+    yield within("shear box: largest force (kN)", force.max(), high=peak, reference=f"c A + N tan φ: {peak:.4g}")
+    yield near("shear box: last force (kN), against N tan φ_r", force[-1], residual, 0.05)
+
     biaxial = sized(0.002, 5) if full else sized(0.004, 3) | SMALL
     gap = curve_gap(solved("biaxial", biaxial | AUTO), solved("biaxial", biaxial))
     yield within("biaxial: gap to the dextral curve, over the peak", gap, high=0.01)
