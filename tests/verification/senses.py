@@ -90,4 +90,4 @@ def auto_sense(full):
     if full:
         path = {"loading.path": [0.12], "loading.step": 0.02, "solver.tolerance": 1e-10}
         slope = Simulation(load_case("slope", sized(0.6, 1.5) | EXACT | AUTO | path))
-        yield from taylor_lines("slope", slope, [*keys[:-1], "density"], each=False, size=4e-3)
+        yield from taylor_lines("slope", slope, [*keys[:-1], "density"], each=False, size=1e-3)
