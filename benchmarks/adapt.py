@@ -32,7 +32,7 @@ SEAM = (
 )
 SAFETY = ["safety", "embankment", "--no-bounds"]
 PROBLEMS = {
-    "slope": Problem(["run", "slope"], ["mesh.aligned=false", "mesh.cells_per_length=3"], SLOPE_AS_POLYGON),
+    "slope": Problem(["run", "slope"], ["mesh.aligned=false", "mesh.cells_per_length=5"], SLOPE_AS_POLYGON),
     "footing": Problem(["run", "footing"], ["mesh.fine="]),
     "embankment": Problem(SAFETY, ["phase_field.length=0.3"]),
     "weak-layer": Problem(SAFETY, ["phase_field.length=0.3", SEAM]),

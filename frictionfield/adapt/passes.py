@@ -22,8 +22,6 @@ from frictionfield.problem.meshing import REFINEMENT, Mesher, shared
 SCOUT_RESOLUTION = 2.0
 """A scout's L/h, if the bound on L allows."""
 SCOUT_TOLERANCES = {"tolerance": 1e-3, "step_tolerance": 2e-2}
-FAR = 1.5
-"""Far from the bands, cells are this many times those of the first pass."""
 MARGIN = 0.5
 """In L: how far the fine zone reaches beyond the cells that slipped. Each widening doubles it."""
 ASTRAY, WIDENINGS = 0.03, 4
@@ -66,7 +64,7 @@ class Passes:
         self.engine.parameters = parameters
 
     def _grid(self, size: float, *patches: Patch) -> Grid:
-        zone = Zone(FAR * self._mesher.coarsest if patches else self._mesher.coarsest, self.case.mesh.growth)
+        zone = Zone(self._mesher.far if patches else self._mesher.coarsest, self.case.mesh.growth)
         return shared(self._comm, lambda: self._mesher.grid(zone.with_patches(*patches), size))
 
     def adopt(self, grid: Grid, records: list[dict[str, Any]]) -> None:

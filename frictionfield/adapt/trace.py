@@ -16,9 +16,9 @@ from frictionfield.discrete.system import System
 from frictionfield.mesh.topology import cell_sizes
 from frictionfield.mesh.zone import Patch
 
-LESSER, MARKED, CORE = 0.12, 0.35, 0.5
+LESSER, MARKED, CORE = 0.1, 0.3, 0.5
 """Shares of a band's usual slip, from which a cell gets twice the finest size, gets the finest, and is on the band."""
-FLANK = 0.6
+FLANK = 0.75
 """A cell that slips less than this share of what a neighbour does is only on a band's flank."""
 BROKEN = 0.75
 """A cell whose d is past this is on a band, however little it has slipped."""
@@ -69,14 +69,24 @@ class Trace:
         # What sets the peak may be slight beside the slip that follows it, so each is judged by itself. Plastic ground
         # yields far and wide on the way there, and only its latest slip shows the mechanism.
         to_peak = top - before if system.law.convex else top
-        self._slip = np.maximum(self._shares(to_peak, moved), self._shares(last - top, moved))
+        rising, falling = self._shares(to_peak, moved), self._shares(last - top, moved)
+        self._slip = np.maximum(self._ridge(rising), self._ridge(falling))
         self._share = np.maximum(self._slip, broken)
         self._yielded = self._shares(last, moved)
 
     def _shares(self, strain: Array, moved: NDArray[np.bool_]) -> Array:
         """Each cell's slip, over that which is usual on the bands."""
-        slip = np.linalg.norm(strain, axis=1) * self._sizes * moved
+        cells, slip = self._grid.cells, np.linalg.norm(strain, axis=1) * self._sizes * moved
+        # A mean over the neighbours rates a band in one row of cells like one that crosses several.
+        at_points = np.bincount(cells.ravel(), slip.repeat(cells.shape[1])) / np.bincount(cells.ravel())
+        slip = at_points[cells].mean(axis=1) * moved
         return np.asarray(slip / _median(slip, slip**2 * self._areas) if slip.any() else slip)
+
+    def _ridge(self, shares: Array) -> Array:
+        """Without the bands' flanks."""
+        most = np.zeros(len(self._grid.points))
+        np.maximum.at(most, self._grid.cells, shares[:, None])
+        return np.asarray(shares * (shares >= FLANK * np.minimum(most[self._grid.cells].max(axis=1), 1)))
 
     @property
     def band_size(self) -> float | None:
@@ -104,10 +114,8 @@ class Trace:
 
     def patches(self, size: float, margin: float) -> Iterator[Patch]:
         """Cells of `size` along the bands and for `margin` beyond, and larger ones where the ground slips less."""
-        places, marked, most = self._places.copy(), self._share >= MARKED, np.zeros(len(self._grid.points))
+        places, marked = self._places.copy(), self._share >= MARKED
         places[marked] = self._centred(marked)
-        np.maximum.at(most, self._grid.cells, np.minimum(self._share, 1)[:, None])
-        marked &= self._share >= FLANK * most[self._grid.cells].max(axis=1)
         wanted = np.maximum(self._sizes * CORE / (self._yielded + 1e-9), 2 * size)
         wanted = np.where(marked, size, np.where(self._share >= LESSER, 2 * size, wanted))
         reach = np.where(marked, DOUBT * self._sizes + margin, self._sizes / 2)

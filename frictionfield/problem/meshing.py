@@ -21,7 +21,7 @@ from frictionfield.mesh.zone import Zone
 from frictionfield.problem.limits import check_size, material_scales
 from frictionfield.problem.zoning import seeded
 
-FIRST_CELLS = {2: (900, 3000), 3: (2000, 6000)}
+FIRST_CELLS = {2: (900, 5000), 3: (2000, 6000)}
 """The range of cells in the first pass of `mesh.adapt`, by the dimension in which they are refined."""
 REFINEMENT = 5.0
 """The most that cells shrink from one pass to the next."""
@@ -51,6 +51,8 @@ class Mesher:
         size = REFINEMENT * self.finest if least <= REFINEMENT * self.finest else largest
         self.coarsest: float = max(min(size, largest, self.longest), 2 * self.finest)
         """The size of the first pass's cells."""
+        self.far: float = float(np.clip(1.5 * largest, 1.5 * self.coarsest, 3 * self.coarsest))
+        """That of later passes, far from the bands."""
 
     def first(self) -> Grid:
         return self.grid(Zone(self.coarsest, self.case.mesh.growth), self.coarsest)
