@@ -167,7 +167,7 @@ class Case(Table):
             if not applies and getattr(mesh, key) != Mesh.model_fields[key].default:
                 raise ValueError(f"mesh.{key}: applies only to {where}")
         for clashes, why in (
-            (kind == "simple-shear", "does not apply to simple-shear, whose mesh is one column of cells"),
+            (kind in ("simple-shear", "long-shear"), f"does not apply to {kind}, whose mesh already follows its band"),
             (kind in ("biaxial", "slope") and mesh.aligned, "needs mesh.aligned = false: it finds the band itself"),
             (mesh.split is False, "always cuts triangles and tetrahedra; leave out mesh.split = false"),
         ):

@@ -1,4 +1,4 @@
-"""The built-in geometries as polygons, whose cells can have any size anywhere."""
+"""The slope and the biaxial specimen as polygons, whose cells can have any size anywhere."""
 
 from dataclasses import replace
 
@@ -24,10 +24,8 @@ def as_polygon(geometry: Geometry) -> Geometry:
         return geometry
     sides: dict[tuple[float, float], str] = {(x, y): name for (x, y), name in _SLOPE.items()}
     if geometry.width and geometry.height:
-        left, top = -geometry.width / 2 * (geometry.kind == "biaxial"), geometry.height / 2
-        right = left + geometry.width
-        sides = {(left, -top): "bottom", (right, -top): "right", (right, top): "top"}
-        sides |= {((left + right) / 2, top): "top", (left, top): "left"}
+        x, y = geometry.width / 2, geometry.height / 2
+        sides = {(-x, -y): "bottom", (x, -y): "right", (x, y): "top", (0, y): "top", (-x, y): "left"}
     return Geometry.model_validate({"kind": "polygon", "points": list(sides), "sides": list(sides.values())})
 
 

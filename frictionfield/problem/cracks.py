@@ -75,7 +75,6 @@ def distance_to_cracks(case: Case, points: Array) -> Array:
         return np.asarray(np.min([np.hypot(*_polygon(points, corners)[1:]) for corners in cracks], axis=0))
     shapes = [shapely.LineString(corners[:, :2]) for corners in cracks]
     shapes = [shape.convex_hull for shape in shapes] if case.dimension == 3 else shapes
-    shapes += [shapely.LineString([(0, 0), (case.geometry.notch, 0)])] if case.geometry.notch else []
     return np.asarray(shapely.distance(shapely.GeometryCollection(shapes), shapely.points(points)))
 
 

@@ -47,6 +47,6 @@ def seeded(case: Case, zone: Zone, bounds: Array, size: float) -> Zone:
         patch_on(distance, bounds, float(np.clip(thickness / ACROSS, length / case.mesh.cells_per_length, size)))
         for distance, thickness in _rims(case, bounds.shape[1])
     ]
-    if case.cracks or case.geometry.notch:
+    if case.cracks:
         patches.append(patch_on(partial(distance_to_cracks, case), bounds, size, max(length, 2 * size)))
     return zone.with_patches(*patches)

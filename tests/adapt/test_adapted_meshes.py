@@ -14,7 +14,7 @@ from frictionfield.problem.selection import region_cells
 ADAPT = {"mesh.adapt": True, "mesh.aligned": False}
 
 
-@pytest.mark.parametrize("name", ["slope", "biaxial", "long-shear", "tunnel"])
+@pytest.mark.parametrize("name", ["slope", "biaxial", "tunnel"])
 def test_first_mesh_has_the_body_and_the_groups_of_the_usual_one(name):
     changes = ADAPT if name in ("slope", "biaxial") else {"mesh.adapt": True}
     usual = load_grid(load_case(name, {"mesh.cells_per_length": 1}))
@@ -66,7 +66,7 @@ def test_limit_on_cells_counts_those_of_a_pass():
     ("name", "changes", "cause"),
     [
         ("slope", {}, "needs mesh.aligned = false"),
-        ("simple-shear", {}, "does not apply to simple-shear"),
+        ("long-shear", {}, "does not apply to long-shear"),
         ("biaxial", {"mesh.file": "any.msh", "mesh.split": False}, "always cuts"),
     ],
 )
