@@ -27,6 +27,7 @@ QUICK = {
         "FUNCTIONS": ["quasi-quadratic"],
         "CHANGES": {"phase_field.length": 0.6, "mesh.cells_per_length": 1.5, "loading.path": [0.08]},
     },
+    "adaptation": {"LENGTH": 2},
     "anchor": {"DILATIONS": [20], "CHANGES": {"phase_field.length": 0.3, "loading.path": [0.01]}},
     "embankment": {"ENERGIES": [100], "CHANGES": {"phase_field.length": 3}},
     "footing": {"CHANGES": {"phase_field.length": 0.5, "loading.path": [0.05]}},
