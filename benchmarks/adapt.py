@@ -34,7 +34,7 @@ SAFETY = ["safety", "embankment", "--no-bounds"]
 PROBLEMS = {
     "slope": Problem(["run", "slope"], ["mesh.aligned=false", "mesh.cells_per_length=5"], SLOPE_AS_POLYGON),
     "footing": Problem(["run", "footing"], ["mesh.fine="]),
-    "embankment": Problem(SAFETY, ["phase_field.length=0.3"]),
+    "embankment": Problem(SAFETY, ["phase_field.length=0.24"]),
     "weak-layer": Problem(SAFETY, ["phase_field.length=0.3", SEAM]),
 }
 

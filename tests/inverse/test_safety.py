@@ -6,11 +6,15 @@ import subprocess
 import firedrake as fd
 import numpy as np
 import pytest
+from matplotlib.collections import PolyCollection
 from runs import ENVIRONMENT, command, settings
 from verification.plastic import NO_SOFTENING
 
 from frictionfield import ConvergenceError, InputError, Simulation, load_case, run, safety
 from frictionfield.cli import main
+from frictionfield.drawing.safety import section
+from frictionfield.inverse.safety import Safety
+from frictionfield.problem.meshing import load_grid
 
 COARSE = {"phase_field.length": 3.0}
 CLAY = COARSE | NO_SOFTENING | {"material.friction_angle": 0, "material.dilation_angle": 0, "material.cohesion": 45e3}
@@ -87,3 +91,14 @@ def test_case_with_no_loading_cannot_be_run(tmp_path):
 def test_bad_random_parameters_are_refused(random, message):
     with pytest.raises(InputError, match=message):
         factor(CLAY | {"random": [random | {"variation": 0.2}]})
+
+
+def test_figure_leaves_out_what_was_dug():
+    case = load_case("embankment", COARSE | {"regions": [{"polygon": [[-1, 7], [20, 7], [-1, 20]], "dug": 2}]})
+    grid, path = load_grid(case), {"displacement_m": np.arange(2.0), "factor": np.ones(2)}
+    result = Safety(1.0, None, None, True, {}, [], [], path, None, {}, 0, None)
+    drawn = section(result, np.ones(len(grid.cells)), grid, case).axes[0].collections
+    tops = [
+        line.vertices[:, 1].max() for each in drawn if isinstance(each, PolyCollection) for line in each.get_paths()
+    ]
+    assert max(tops) == pytest.approx(7)
