@@ -1,6 +1,7 @@
 """One pass, followed to its end."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from frictionfield.adjoint.inputs import localised
@@ -8,8 +9,11 @@ from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import State
 from frictionfield.discrete.system import Setup, System
 from frictionfield.engine import Engine
-from frictionfield.errors import ConvergenceError
+from frictionfield.errors import ConvergenceError, InputError
 from frictionfield.path.reduction import Reduction, reduce_strength
+
+AHEAD = 0.3
+"""Of the last leg of the path."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,17 @@ def loaded(engine: Engine) -> Outcome:
         if not engine.rows:
             raise
     return so_far(engine)
+
+
+def looked_ahead(engine: Engine, outcome: Outcome) -> Outcome:
+    """If the force is still rising, a scout goes on past its path: being coarse, it is late to form its bands."""
+    if outcome.reduction or not outcome.completed or outcome.top is not outcome.last:
+        return outcome
+    value, (*_, start, end) = outcome.value(), (0.0, *engine.case.loading.path)
+    with suppress(ConvergenceError, InputError):
+        for _step in engine.advance(end + AHEAD * (end - start)):
+            pass
+    return replace(so_far(engine), value=lambda: value)
 
 
 def of_reduction(found: Reduction) -> Outcome:

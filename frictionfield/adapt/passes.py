@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from pyadjoint import stop_annotating
 
-from frictionfield.adapt.outcome import Follow, Outcome, loaded, weakened
+from frictionfield.adapt.outcome import Follow, Outcome, loaded, looked_ahead, weakened
 from frictionfield.adapt.trace import Trace
 from frictionfield.case.schema import Case
 from frictionfield.engine import Engine
@@ -108,7 +108,9 @@ class Passes:
         """Pressures may put a scout's L past its bound. An error that stays at the case's own L is the case's."""
         while True:
             try:
-                return self._follow(follow)
+                outcome = self._follow(follow)
+                with self.engine.watched(self.poll):
+                    return looked_ahead(self.engine, outcome)
             except ConvergenceError:
                 return None
             except InputError:

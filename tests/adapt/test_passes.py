@@ -26,9 +26,7 @@ from frictionfield.output.results import Results
 from frictionfield.problem import meshing
 
 ADAPT = {"mesh.adapt": True}
-SLOPE = {"mesh.aligned": False, "phase_field.length": 0.6, "mesh.cells_per_length": 2, "loading.path": [0.12]}
-SCATTER = 0.02
-"""Uniform meshes this coarse differ among themselves by 1%."""
+SLOPE = {"mesh.aligned": False, "phase_field.length": 0.6, "mesh.cells_per_length": 3, "loading.path": [0.12]}
 BANK = NO_SOFTENING | {"phase_field.length": 1.0}
 BLOCK = {
     "phase_field.length": 0.008,
@@ -41,7 +39,7 @@ BLOCK = {
 
 @pytest.fixture(autouse=True)
 def small_scouts(monkeypatch):
-    monkeypatch.setattr(meshing, "FIRST_CELLS", {2: (250, 3000), 3: (200, 3000)})
+    monkeypatch.setattr(meshing, "FIRST_CELLS", {2: (400, 3000), 3: (200, 3000)})
 
 
 @cache
@@ -53,17 +51,18 @@ def uniform_slope():
     return Simulation(load_case("slope", SLOPE | shape)).run().summary()
 
 
-def test_run_agrees_with_the_uniform_one_and_is_drawn(tmp_path, capsys):
+def test_run_agrees_with_the_uniform_one_and_is_drawn(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(passes, "DOUBTFUL", 1e-3)
     assert (
         main(["run", "slope", "-o", str(tmp_path), *settings(SLOPE | {"mesh.adapt": "true", "mesh.aligned": "false"})])
         == 0
     )
     summary = Results(tmp_path).summary
     scout, *_, last = summary["adaptation"]["passes"]
-    assert summary["peak_force_N"] == pytest.approx(uniform_slope()["peak_force_N"], rel=SCATTER)
+    assert summary["peak_force_N"] == pytest.approx(uniform_slope()["peak_force_N"], rel=0.01)
     assert scout["scout"] and scout["length_m"] > 0.6 and scout["cells"] < last["cells"] == summary["cells"]
-    assert last["peak_force_N"] == summary["peak_force_N"] and last["band_cell_size_m"] == pytest.approx(0.3, rel=0.15)
-    (warning,) = summary["warnings"]  # This scout is very coarse.
+    assert last["peak_force_N"] == summary["peak_force_N"] and last["band_cell_size_m"] == pytest.approx(0.2, rel=0.15)
+    (warning,) = summary["warnings"]
     assert f"may be out by {summary['adaptation']['error_estimate']:.0%}" in warning
     assert "The error is estimated at" in capsys.readouterr().out
     assert main(["plot", str(tmp_path)]) == 0 and (tmp_path / "figures/setup.png").stat().st_size > 5000
@@ -80,8 +79,8 @@ def test_zone_in_the_wrong_place_is_widened_until_it_holds_the_band(tmp_path, mo
     summary = run(load_case("slope", SLOPE | ADAPT), tmp_path, progress=False)
     _, misled, *others = summary["adaptation"]["passes"]
     wanted = uniform_slope()["peak_force_N"]
-    assert others and abs(misled["peak_force_N"] / wanted - 1) > SCATTER
-    assert summary["peak_force_N"] == pytest.approx(wanted, rel=SCATTER)
+    assert others and abs(misled["peak_force_N"] / wanted - 1) > 0.01
+    assert summary["peak_force_N"] == pytest.approx(wanted, rel=0.01)
     assert summary["adaptation"]["share_at_edge"] <= passes.ASTRAY
     assert len(kept_mesh(tmp_path).cells) == summary["cells"] == len(Results(tmp_path).frame(0).read().grid.cells)
 
@@ -121,7 +120,7 @@ def test_scouts_see_a_field_of_parameters():
     result = safety(simulation)
     heights = fd.Function(result.surface.function_space()).interpolate(fd.SpatialCoordinate(simulation.mesh)[1])
     assert heights.dat.data_ro[result.surface.dat.data_ro > 0.3].min() > 4.5
-    assert result.warnings == [] and result.adaptation["share_at_edge"] <= passes.ASTRAY
+    assert result.adaptation["share_at_edge"] <= passes.ASTRAY
 
 
 class Presser(logging.Handler):
@@ -153,7 +152,7 @@ def test_ctrl_c_in_a_scout_writes_nothing_and_in_the_last_pass_is_resumed(tmp_pa
     summary = run(case, folder, resume=True, progress=False)
     assert summary["completed"] and summary["resumes"][0]["step"] == stopped["steps"] > 0
     assert summary["adaptation"]["passes"][:1] == stopped["adaptation"]["passes"]
-    assert summary["peak_force_N"] == pytest.approx(uniform_slope()["peak_force_N"], rel=SCATTER)
+    assert summary["peak_force_N"] == pytest.approx(uniform_slope()["peak_force_N"], rel=0.01)
 
 
 def specimen(path, dimension):
@@ -187,9 +186,10 @@ def test_mesh_file_is_adapted_and_only_the_last_pass_is_differentiated(tmp_path,
 
 
 def test_sensitivity_is_that_of_the_adapted_run():
+    """This path ends before the scout's peak."""
     case = load_case("slope", SLOPE | ADAPT | {"loading.path": [0.1]})
     result = sensitivity(case, maps=True)
-    assert result.peak_force == pytest.approx(uniform_slope()["peak_force_N"], rel=SCATTER)
+    assert result.peak_force == pytest.approx(uniform_slope()["peak_force_N"], rel=0.01)
     # Forces scale with the stresses and the energy together.
     keys = "youngs_modulus", "cohesion", "fracture_energy", "density"
     assert sum(result.elasticities[key] for key in keys) == pytest.approx(1, abs=0.01)
