@@ -159,7 +159,7 @@ class FeiChoo(Law):
         Beside damage, a dip in pressure lowers H_t and so g, and the slip that follows deepens the dip. Where friction
         gives most of Δτ this runs away, cell by cell, to no pressure at all, and Newton's method stalls.
         """
-        if self.case.slip.normal:  # Step control would not see a long step pass the strength.
+        if isinstance(self._sense, GivenSense):  # A named sense keeps its released results, and would stall anyway.
             return 0
         last = compression(at.pressure, material)
         drop, cohesive = (sub(*self._strength(p, material)) for p in (last, compression(0, material)))
