@@ -12,7 +12,7 @@ from itertools import count
 import firedrake as fd
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.stats import norm
+from scipy.special import ndtr
 
 from frictionfield.case.random import Random
 from frictionfield.discrete.assembly import Array
@@ -143,7 +143,7 @@ def reliability(
     points = [total(abs(s) * v.factor()[0]) / (total(abs(s)) + 1e-300) for s, v in zip(slopes, variables, strict=True)]
     return Reliability(
         float(index),
-        float(norm.cdf(-index)),
+        float(ndtr(-index)),
         dict(zip(keys, (variances / variances.sum()).tolist(), strict=True)),
         dict(zip(keys, points, strict=True)),
         sum(variable.size for variable in variables),

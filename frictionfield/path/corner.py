@@ -7,7 +7,6 @@ needs nothing of the snap that may follow. A trace of damage makes it a step wit
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import Control, State
@@ -45,6 +44,8 @@ def find_corner(solver: StepSolver, before: State, start: State, after: State | 
     near, far = first - REACHED * span, first + (span if after else REACHED * span)
     if not worst(near) < 0 < worst(far):
         return None
+    from scipy.optimize import brentq  # It is slow to import, and most runs have no corner.
+
     load = float(brentq(worst, near, far, xtol=1e-14 * abs(span)))
 
     band = after.z[:, d] if after else breakable * 1.0
