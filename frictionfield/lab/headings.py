@@ -27,6 +27,7 @@ BACK = r"back ?press\w*|back|contra ?pres\w*|contre ?pression|gegendruck|\w*(反
 _EXCESS = r"excess|exc|change|delta|[δd] ?u"
 _DISPLACEMENT = r"disp\w*|slip|deformation|deflection|settlement|shortening|travel|stroke|movement|u|delta|δ"
 _STRAIN = r"strain|eps\w*|ε\w*|e ?(a|ax|1)|gamma|γ|\w*(应变|ひずみ)\w*"
+_NOT_AXIAL_STRAIN = r"(eps|epsilon|ε) ?(3|r|rad|q|s)"  # radial, and deviatoric
 _VOLUME = r"vol(?!t)\w*|(eps|epsilon|ε|e) ?v(ol)?|[δd] ?v|\w*(体积|体積|体变)\w*"
 _LOAD = rf"force|load|stress|traction|tau|τ|q|{DEVIATOR}"
 _SHEAR = r"shear\w*|tangential|slip|tau|τ|gamma|γ"
@@ -71,7 +72,7 @@ def guess_roles(table: Table) -> Roles:
     usable = [c for c in columns if not (c.named(f"{_OTHER}|{_NORMAL}|{_VOLUME}") or is_cell(c) or c in taken)]
     cell = any(is_cell(c) and c.si == "Pa" for c in columns)
     if any(c.named(f"{DEVIATOR}|^q$") or cell and c.named(_AXIAL) for c in usable):
-        usable = [c for c in usable if not c.named(_HORIZONTAL)]
+        usable = [c for c in usable if not c.named(f"{_HORIZONTAL}|{_NOT_AXIAL_STRAIN}")]
     elif any(c.named(_SHEAR) and not c.named(_STRAIN) for c in usable):  # in a shear box, vertical means normal
         usable = [c for c in usable if not c.named(_VERTICAL)]
 

@@ -95,7 +95,7 @@ def _records(table: Table, naming: Naming) -> Iterator[Record]:
         warnings = [] if own else _passed_over(table, roles, guessed, bool(naming.roles))
         role = next(role for role in LOADS if role in columns)
         travel = next(role for role in TRAVELS if role in columns)
-        table, columns = _trimmed(table, columns, travel, role)
+        table, columns = _trimmed(table.with_units(columns.values()), columns, travel, role)
         values = {
             key: table.values(column, *_UNITS.get(key, ("Pa",)), gaps=key not in (travel, role))
             for key, column in columns.items()
@@ -232,7 +232,8 @@ def _volume(
     """Laboratories differ on its sign. A compressed specimen shrinks at first, and that tells which is meant."""
     if "volume" not in values:
         return None, []
-    label, volume, y = columns["volume"].label, values["volume"], values[load]
+    column, volume, y = columns["volume"], values["volume"], values[load]
+    label = column.label if column.heading else f"column {column.number}"
     if not np.isfinite(volume).all():
         return None, [f"{label} has gaps, so no volume change was read"]
     if np.ptp(volume) == 0:

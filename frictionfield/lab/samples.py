@@ -11,10 +11,10 @@ import numpy as np
 from frictionfield.case.text import read_text
 from frictionfield.errors import InputError
 from frictionfield.lab.ags_samples import read_ags
-from frictionfield.lab.envelope import Array, Sample
+from frictionfield.lab.envelope import MIN_STRESS_SPREAD, Array, Sample
 from frictionfield.lab.failures import box_tests, circles, group, sample_of, stresses
 from frictionfield.lab.headings import DEVIATOR, MAJOR, is_cell, is_effective, water_roles
-from frictionfield.lab.pressures import UNDRAINED_NOTE, WATER_NOTE
+from frictionfield.lab.pressures import PRESSURE_TOLERANCE, UNDRAINED_NOTE, WATER_NOTE
 from frictionfield.lab.tables.ags import is_ags
 from frictionfield.lab.tables.files import LEGACY_ENCODING, read_tables
 from frictionfield.lab.tables.roles import Naming, Roles, offer, offering, parse_columns
@@ -35,6 +35,7 @@ _STRESSES = {
 ROLES = (*_STRESSES, "residual", *_WATER, "location", "depth")
 
 _NORMAL = r"norm|normal|vertical|sigma\w*|σ\w*"
+_INTERMEDIATE = r"intermediate|(sigma|sig|σ|s) ?2"
 _RESIDUAL = r"res|resid\w*|(tau|τ|q) ?r"
 _PEAK = r"peak|max\w*|failure|(tau|τ|q) ?[pf]"
 _NOT_STRESS = r"disp\w*|strain|angle|phi|cohesion|ratio|rate|force|load|time|modulus"
@@ -110,7 +111,9 @@ def _from_table(table: Table, naming: Naming, name: str) -> list[Sample]:
     with offering(offer(table, roles, naming.lines)):
         columns = {role: table.only(each, _STRESSES.get(role, role.replace("_", " "))) for role, each in roles.items()}
         warnings = _passed_over(table, columns, guessed, bool(naming.roles))
+        table, columns = _without_padding(table.with_units(columns.values()), columns, warnings)
         tests, depth = _tests(table, columns), columns.get("depth")
+        unequal = _true_triaxial(table, columns)
         names = [columns["location"]] if "location" in columns else _names(table, [c.number for c in columns.values()])
         for column in names[:1]:
             if "" in column.cells:
@@ -122,8 +125,53 @@ def _from_table(table: Table, naming: Naming, name: str) -> list[Sample]:
             if depth and np.isnan(top[row]) and place in known:
                 raise table.error(depth, row, f"the depth is missing, though other rows of {place!r} have one.")
     groups = group([(str(z), *cells) for z, *cells in zip(top, *where, strict=True)])
-    samples = (sample_of(table, r, tests, k[1], top[r[0]], k[2:], "normal" not in columns) for k, r in groups.items())
-    return [replace(sample, warnings=(*warnings, *sample.warnings)) for sample in samples]
+    samples = []
+    for key, rows in groups.items():
+        rows, remarks = _conventional(table, rows, tests, unequal)
+        sample = sample_of(table, rows, tests, key[1], top[rows[0]], key[2:], "normal" not in columns)
+        samples.append(replace(sample, warnings=(*warnings, *remarks, *sample.warnings)))
+    return samples
+
+
+def _without_padding(table: Table, columns: dict[str, Column], warnings: list[str]) -> tuple[Table, dict[str, Column]]:
+    """A row with no stress is no test: it is a formula filled down, the origin of a plot, or a longer table's row."""
+    values = [table.values(columns[role], "Pa", gaps=True) for role in (*_STRESSES, "residual") if role in columns]
+    empty = ~np.nan_to_num(values).any(axis=0)
+    if not empty.any() or empty.all():
+        return table, columns
+    first = table.lines[int(empty.argmax())]
+    warnings.append(f"Rows in which every stress is missing or zero are left out: {empty.sum()}, from line {first}.")
+    named = replace(table, columns=tuple(columns.values()))
+    rows = set(np.flatnonzero(empty).tolist())
+    return table.without(rows), dict(zip(columns, named.without(rows).columns, strict=True))
+
+
+def _true_triaxial(table: Table, columns: Mapping[str, Column]) -> set[int]:
+    """The rows whose σ₂ is not the cell pressure."""
+    if (cell := columns.get("cell")) is None:
+        return set()
+    used = [column.number for column in columns.values()]
+    found = [c for c in table.columns if c.named(_INTERMEDIATE) and not c.named(_NOT_STRESS) and c.number not in used]
+    # Without a unit, it must be a sigma beyond doubt, and is in the unit of σ₃.
+    found = [c for c in found if c.si == "Pa" or c.si is None and cell.unit and c.named("(sigma|sig|σ) ?2")]
+    if not (found := [c for c in found if c.is_numeric and is_effective(c) == is_effective(cell)]):
+        return set()
+    middle = found[0] if found[0].si else replace(found[0], stated=cell.unit)
+    second, third = (table.values(column, "Pa", gaps=True) for column in (middle, cell))
+    return set(np.flatnonzero(np.abs(second - third) > PRESSURE_TOLERANCE * third).tolist())
+
+
+def _conventional(table: Table, rows: list[int], tests: Array, unequal: set[int]) -> tuple[list[int], list[str]]:
+    """σ₂ adds strength, so tests with σ₂ = σ₃ are fitted alone if they suffice."""
+    if not (others := [row for row in rows if row in unequal]):
+        return rows, []
+    kept = [row for row in rows if row not in unequal]
+    which = f"σ₂ differs from σ₃ in {len(others)} of {len(rows)} tests, from line {table.lines[others[0]]}."
+    cell = tests[kept, 0] - tests[kept, 1]
+    cell = cell[np.isfinite(cell)]
+    if len(cell) and np.ptp(cell) > MIN_STRESS_SPREAD * cell.max():
+        return kept, [f"{which} Those are left out, as the envelope is that of tests with σ₂ = σ₃."]
+    return rows, [f"{which} The fit ignores σ₂, and may be stronger than that of tests with σ₂ = σ₃."]
 
 
 def _names(table: Table, used: list[int]) -> list[Column]:
@@ -160,7 +208,7 @@ def _passed_over(table: Table, columns: Mapping[str, Column], guessed: Roles, na
     if signs and not named:
         raise InputError(f"{table.source}: {signs[0]}. The model needs effective stresses.")
     warnings = [f"The stresses may not be effective: {sign}." for sign in signs[:1]]
-    known = f"{_NORMAL}|{_NOT_STRESS}|{_UNDRAINED}|{DEVIATOR}|{MAJOR}|shear|pore|back|c|e|e50"
+    known = f"{_NORMAL}|{_NOT_STRESS}|{_UNDRAINED}|{DEVIATOR}|{MAJOR}|{_INTERMEDIATE}|shear|pore|back|c|e|e50"
     strange = [c for c in table.columns if c.si == "Pa" and c.number not in used and not (c.named(known) or is_cell(c))]
     return warnings + [f"Not understood, and so not read: {listing(strange)}."] * bool(strange and not named)
 

@@ -196,3 +196,10 @@ def test_workbooks(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"xl/worksheets/sheet2", b"xl/worksheets/sheet9", 1))
     with pytest.raises(InputError, match="damaged"):
         read_curve(path, sheet="loose")
+
+
+def test_a_named_column_shows_the_decimal_mark_of_another(read):
+    columns = "displacement=1:mm,load=2:N"
+    assert peak(read("0.5\t1.000\n1.5\t60.125\n2.5\t40.250\n", columns=columns)) == pytest.approx((1.5e-3, 60.125))
+    with pytest.raises(InputError, match="could be"):
+        read("1\t1.000\n2\t60.125\n3\t40.250\n", columns=columns)

@@ -189,3 +189,29 @@ def test_faults_in_ags3(read):
         read(AGS3.replace('"","50"', '"50"'))
     (box,), (remark,) = read(AGS3.replace('"420"', '"42O"'))
     assert envelope(box.peak) == (5, 45) and "line 21" in remark
+
+
+@pytest.mark.parametrize(
+    ("heading", "columns"), [("σ1 (kPa),σ2 (kPa),σ3 (kPa)", None), ("sigma1,sigma2,sigma3", "axial=1:kPa,cell=3:kPa")]
+)
+def test_true_triaxial_tests_are_not_pooled_with_conventional_ones(read, heading, columns):
+    true = np.array([CELL + 1.3 * Q, CELL + Q / 2, CELL])
+    (found,), _ = read(table(heading, *np.hstack([[CELL + Q, CELL, CELL], true])), columns)
+    assert envelope(found.peak) == (12, 28)
+    assert "3 of 6 tests, from line 5. Those are left out" in found.warnings[0]
+    (found,), _ = read(table(heading, CELL + Q, CELL + Q / 2, CELL), columns)
+    assert envelope(found.peak) == (12, 28) and "ignores σ₂" in found.warnings[0]
+    (found,), _ = read(table(heading, CELL + Q, CELL, CELL), columns)
+    assert not any("σ₂" in warning or "σ2" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize("columns", ["s=2,t=3", "s=5,t=6"])
+def test_rows_of_zeros_are_no_tests_and_name_no_samples(read, columns):
+    content = table("ID,s (kPa),t (kPa),ID,s (kPa),t (kPa)", *2 * [[1, 2, 3], CELL + Q / 2, Q / 2]) + ",,,0,0,0\n" * 4
+    (found,), _ = read(content, columns)
+    assert envelope(found.peak) == (12, 28) and "left out: 4, from line 5" in found.warnings[0]
+
+
+def test_a_named_column_shows_the_decimal_mark_of_another(read):
+    (found,), _ = read("50.000\t35.5\n100.000\t60.5\n200.000\t110.5\n", "normal=1:kPa,peak=2:kPa")
+    assert envelope(found.peak) == (10.5, math.degrees(math.atan(0.5)))

@@ -153,3 +153,10 @@ def test_the_stages_before_shearing_are_left_out(write):
     before = [[1, 1, 2, 2], [0, 0, 0.1, 0.3], [0, 1, 0, 1], [20, 320, 350, 400], [0, 300, 300, 300]]
     curve = read_curve(write(heading, *np.hstack([before, [3 * ONE, X + 0.3, Q, 400 * ONE, 300 * ONE]])))
     assert curve.displacement == pytest.approx(X / 1e3) and curve.pressure == 1e5
+
+
+def test_only_the_axial_strain_goes_with_a_deviator(write):
+    path = write("eps3 [%],epsq [%],eps1 [%],q [kPa],p [kPa]", -X / 4, X * 5 / 6, X, Q, 100 + Q / 3)
+    assert read_curve(path, height=0.1).displacement == pytest.approx(X / 1e3)
+    with pytest.raises(InputError, match="no column is the displacement"):
+        read_curve(write("epsq [%],q [kPa]", X, Q), height=0.1)

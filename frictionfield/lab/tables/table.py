@@ -1,7 +1,7 @@
 """A table of text, and its columns in SI units."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -123,6 +123,16 @@ class Table:
     def head(self, rows: int) -> "Table":
         columns = tuple(replace(column, cells=column.cells[:rows]) for column in self.columns)
         return replace(self, lines=self.lines[:rows], columns=columns)
+
+    def without(self, rows: Collection[int]) -> "Table":
+        kept = [row for row in range(len(self.lines)) if row not in rows]
+        columns = tuple(replace(column, cells=tuple(column.cells[row] for row in kept)) for column in self.columns)
+        return replace(self, lines=tuple(self.lines[row] for row in kept), columns=columns)
+
+    def with_units(self, columns: Iterable[Column]) -> "Table":
+        """With the units that the user stated, so that those columns too show the table's decimal mark."""
+        stated = {column.number: column for column in columns if column.stated}
+        return replace(self, columns=tuple(stated.get(c.number, c) for c in self.columns)) if stated else self
 
     def values(self, column: Column, *si: str, gaps: bool = False) -> Array:
         """A column in one of the SI units ``si``. With ``gaps``, a cell marked as missing gives NaN."""
