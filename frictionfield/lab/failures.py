@@ -43,7 +43,7 @@ def sample_of(
     normal, peak, residual = tests[rows].T
     warnings = []
     for name, shear in ("peak", peak), ("residual", residual):
-        zero = (shear == 0) & (normal > 0)  # a placeholder, as no soil is frictionless and cohesionless
+        zero = shear == 0  # a placeholder or a plot's origin, as no soil is frictionless and cohesionless
         shear[zero] = np.nan
         absent = zero if np.isnan(shear).all() else np.isnan(shear)
         if lines := [str(table.lines[row]) for row, left in zip(rows, absent, strict=True) if left]:

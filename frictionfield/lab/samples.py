@@ -134,9 +134,15 @@ def _from_table(table: Table, naming: Naming, name: str) -> list[Sample]:
 
 
 def _without_padding(table: Table, columns: dict[str, Column], warnings: list[str]) -> tuple[Table, dict[str, Column]]:
-    """A row with no stress is no test: it is a formula filled down, the origin of a plot, or a longer table's row."""
+    """A row with no stress is no test: it is a formula filled down, the origin of a plot, or a longer table's row.
+
+    One that names its sample stays, so that a sample with no results is still listed.
+    """
     values = [table.values(columns[role], "Pa", gaps=True) for role in (*_STRESSES, "residual") if role in columns]
     empty = ~np.nan_to_num(values).any(axis=0)
+    for column in table.columns:
+        if column.si is None and column.named(f"{_LOCATION}|{_SAMPLE}"):
+            empty &= np.array([not cell for cell in column.cells])
     if not empty.any() or empty.all():
         return table, columns
     first = table.lines[int(empty.argmax())]

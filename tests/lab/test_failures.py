@@ -215,3 +215,10 @@ def test_rows_of_zeros_are_no_tests_and_name_no_samples(read, columns):
 def test_a_named_column_shows_the_decimal_mark_of_another(read):
     (found,), _ = read("50.000\t35.5\n100.000\t60.5\n200.000\t110.5\n", "normal=1:kPa,peak=2:kPa")
     assert envelope(found.peak) == (10.5, math.degrees(math.atan(0.5)))
+
+
+def test_a_named_sample_with_no_results_is_still_listed(read):
+    content = "Location,Normal stress (kPa),Peak shear stress (kPa)\nA,0,0\nA,40,30\nA,80,50\nB,-,-\nA,160,90\n"
+    (measured, empty), _ = read(content)
+    assert envelope(measured.peak) == (10, math.degrees(math.atan(0.5))) and "line 2" in measured.warnings[0]
+    assert empty.peak is None
