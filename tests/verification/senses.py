@@ -24,8 +24,10 @@ def _ground(full):
         return AUTO | ({} if full else sized(length, 2))
 
     slope = ({} if full else sized(0.4, 2)) | {"mesh.aligned": False, "loading.path": [0.11]}
-    found, given = (solved("slope", slope | sense).peak().force / 1e3 for sense in (AUTO, {}))
-    yield near("slope: peak (kN), against the sinistral run", found, given, 0.02)
+    runs = [solved("slope", slope | sense) for sense in (AUTO, {})]
+    yield near("slope: peak (kN), against the sinistral run", *(run.peak().force / 1e3 for run in runs), 0.02)
+    found, given = (run.summary()["overstress"] for run in runs)
+    yield within("slope: overstress", found, high=0.1, reference=f"sinistral: {given:.2g}")
 
     anchor = size(0.12) | {"loading.path": [0.006]}
     whole, half = (solved("anchor", anchor | shape).peak().force / 1e3 for shape in ({}, HALF_ANCHOR))
@@ -64,7 +66,7 @@ def _specimens(full):
         yield within("long shear, whose plane is given: gap, over the peak", gap, high=1e-6)
 
 
-def _flawed(side, **extra):
+def flawed(side, **extra):
     """A weak layer, along the plane of one sense."""
     dimension, dip = 3 if extra else 2, side * np.tan(np.radians(45 + 15 / 2))
     centres = [np.array([x, dip * x]) for x in np.linspace(-0.008, 0.012, 6)]
@@ -79,14 +81,14 @@ def auto_sense(full):
     yield from _ground(full)
     yield from _specimens(full)
     for side, name in [(1, "sinistral"), (-1, "dextral")][: 1 + full]:
-        flat, solid = solved("biaxial", _flawed(side)), solved("biaxial", _flawed(side, **SLAB))
+        flat, solid = solved("biaxial", flawed(side)), solved("biaxial", flawed(side, **SLAB))
         yield within(f"slab with a {name} flaw: misfit (°)", solid.summary()["band_misfit_deg"], high=15)
         yield near(f"slab with a {name} flaw: last force (kN/m), against 2D", solid.force / 10, flat.force / 1e3, 0.02)
 
     path = EXACT | {"loading.path": [0.0009, 0.0007], "loading.step": 1e-4}
     keys = ["cohesion", "friction_angle", "residual_friction_angle", "fracture_energy", "shear_modulus"]
     for label, shape in [("biaxial with unloading", {}), ("slab", SLAB)][: 1 + full]:
-        yield from taylor_lines(label, Simulation(load_case("biaxial", _flawed(1, **shape) | path)), keys, each=False)
+        yield from taylor_lines(label, Simulation(load_case("biaxial", flawed(1, **shape) | path)), keys, each=False)
     if full:
         path = {"loading.path": [0.12], "loading.step": 0.02, "solver.tolerance": 1e-10}
         slope = Simulation(load_case("slope", sized(0.6, 1.5) | EXACT | AUTO | path))
