@@ -137,7 +137,7 @@ def two_ranks() -> None:
     compile_kernels("slope", "loading.path=[0.05]")
     table("", "cells", "one rank (s)", "two ranks (s)", "speed-up", "memory of one (GB)", "of each of two (GB)")
     fine = ["mesh.cells_per_length=20.5", "loading.path=[0.05]", "output.frames=0"]
-    against_one_rank("slope to 0.05 m, MUMPS", "slope", fine, pairs=3)
+    against_one_rank("slope to 0.05 m", "slope", fine, pairs=3)
     against_one_rank("cube to 0.25 mm, multigrid", "biaxial", cube(47, 2.5e-4), pairs=1)
 
 

@@ -104,7 +104,7 @@ def taylor(full):
             "slope", sized(0.6, 1.5) | EXACT | {"loading.path": [0.12], "loading.step": 0.02, "solver.tolerance": 1e-10}
         )
     )
-    yield from taylor_lines("slope with gravity", simulation, _keys(simulation), each=full, size=4e-3)
+    yield from taylor_lines("slope with gravity", simulation, _keys(simulation), each=full)
 
     overrides = {"loading.control": "force", "material.friction_angle": 18, "loading.path": [0.0012, 0.001]}
     simulation = Simulation(load_case("simple-shear", sized(0.004, 4) | EXACT | overrides | {"loading.step": 2e-4}))
