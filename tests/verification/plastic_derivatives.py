@@ -23,9 +23,19 @@ def _anchor():
     return Simulation(load_case("anchor", soil | EXACT | {"loading.path": [0.012, 0.011], "loading.step": 0.002}))
 
 
-def _lines(label, simulation, each):
+def _cylinder():
+    """An inclined flaw places the band. It is ductile, since a step through a snap can end on any band."""
+    flaw = [
+        {"centre": centre, "radius": 0.009, "scale": {"cohesion": 0.8}}
+        for centre in ([-0.01, 0, -0.01], [0.004, 0.002, 0.004])
+    ]
+    changes = {"regions": flaw, "material.fracture_energy": 90, "loading.path": [0.0012], "loading.step": 1e-4}
+    return Simulation(load_case("biaxial", cylinder(0.008, 1) | EXACT | changes))
+
+
+def _lines(label, simulation, each, size=SIZE):
     keys = [key for key, value in simulation.parameters.items() if float(value)]
-    yield from taylor_lines(label, simulation, keys, each, SIZE)
+    yield from taylor_lines(label, simulation, keys, each, size)
 
 
 @check
@@ -37,8 +47,8 @@ def plastic_taylor(full):
         changes = specimen(0.04, 0.085) | sized(0.008, 2) | EXACT | path | {"loading.control": control}
         yield from _lines(f"specimen, by {control}", Simulation(load_case("biaxial", changes)), each=False)
     if full:
-        changes = cylinder(0.008, 1) | EXACT | {"loading.path": [0.0012]}
-        yield from _lines("cylinder", Simulation(load_case("biaxial", changes)), each=False)
+        # All of it reaches its strength nearly at once, so the kinks lie closer together.
+        yield from _lines("cylinder", _cylinder(), each=False, size=SIZE / 5)
 
 
 @check
