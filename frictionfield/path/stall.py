@@ -10,7 +10,7 @@ USUAL = 5
 WASTE, HARD_STEPS = 600, 3
 """A run stalls after so many further iterations without progress, or this many `solver.max_iterations` if more."""
 FALL = 0.1
-"""Progress is one `loading.step` of displacement, or a fall in force by this share of its range."""
+"""A fall in force by this share of its range is progress."""
 COLLAPSED = 0.5
 """With less than this share of the force left, the body may have fallen under its other loads."""
 SLOW_TO_SOFTEN = HARDLY_SOFTENS / 10
@@ -18,10 +18,14 @@ SLOW_TO_SOFTEN = HARDLY_SOFTENS / 10
 
 
 class Headway:
-    """Counts the iterations since a run last made progress. A count, unlike a time, gives the same run everywhere."""
+    """Counts the iterations since a run last made progress. A count, unlike a time, gives the same run everywhere.
+
+    One `loading.step` is progress. So is doubling the way gone, since a stiff body may peak far within one step.
+    """
 
     def __init__(self, system: System, predictor: Predictor) -> None:
         self._system, self._mark, self._wasted = system, predictor.state, 0
+        self._gone = 0.0
         self.budget = max(WASTE, HARD_STEPS * system.case.solver.max_iterations)
 
     def stalls(self, predictor: Predictor, iterations: int) -> bool:
@@ -30,8 +34,9 @@ class Headway:
         moved = heading * (state.displacement - mark.origin(state.control.phase)[1])
         fallen = heading * (mark.force - state.force)
         self._wasted += max(iterations - USUAL, 0)
-        if moved >= self._system.case.loading.step * (1 - 1e-9) or fallen > FALL * predictor.force_range:
-            self._mark, self._wasted = state, 0
+        enough = min(self._system.case.loading.step, self._gone) * (1 - 1e-9)
+        if moved > max(enough, 0) or fallen > FALL * predictor.force_range:
+            self._mark, self._wasted, self._gone = state, 0, self._gone + abs(moved)
         return self._wasted > self.budget
 
 

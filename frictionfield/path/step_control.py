@@ -222,6 +222,6 @@ class Stepper:
     def _stalled(self, predictor: Predictor, budget: int) -> str:
         return (
             f"the run has stalled at a displacement of {predictor.state.displacement:.6g} m: over {budget} iterations "
-            f"did not advance it by one loading.step.{likely_cause(self.system, predictor)} To go on regardless, "
+            f"made little headway.{likely_cause(self.system, predictor)} To go on regardless, "
             "resume it, or raise solver.max_iterations."
         )
