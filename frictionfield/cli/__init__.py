@@ -13,7 +13,9 @@ from importlib import import_module
 from typing import Any
 
 from frictionfield._version import __version__
+from frictionfield.cli.pipe import Pipe
 from frictionfield.errors import ConvergenceError, InputError
+from frictionfield.output.signals import survive_closed_pipes
 
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 
@@ -71,9 +73,6 @@ def _dispatch(argv: Sequence[str]) -> int:
         return _fail(f"the solver gave up: {error}", 1)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except OSError as error:
         message = f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
         if (world := _world()) is not None and world.size > 1:
@@ -106,6 +105,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)  # Importing Firedrake makes millions of objects, and none is garbage.
     _keep_freed_memory()
     _start_mpi_alone()
+    survive_closed_pipes()
     del sys.argv[1:]  # PETSc would take our options for its own, and warn that they were not used.
     with ExitStack() as stack:
         if rank():
@@ -114,7 +114,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stack.enter_context(redirect_stderr(nowhere))
         elif hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")
-        status = _dispatch(arguments)
+        output = stack.enter_context(redirect_stdout(Pipe(sys.stdout)))
+        stack.enter_context(redirect_stderr(Pipe(sys.stderr)))
+        status = _dispatch(arguments) or 141 * output.broken
     if argv is None:
         gc.freeze()  # Firedrake collects garbage several times over as the process exits.
     if status and rank() and _world() is None:

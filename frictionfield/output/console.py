@@ -7,6 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from frictionfield.output.signals import survive_closed_pipes
+
 Row = Mapping[str, float]
 
 
@@ -25,6 +27,7 @@ class Reporter:
 
     def __init__(self, enabled: bool, dimension: int) -> None:
         self._enabled, self._dimension = enabled, dimension
+        survive_closed_pipes()
 
     def say(self, message: str) -> None:
         if self._enabled:

@@ -11,6 +11,11 @@ from typing import Any
 from frictionfield.errors import Interrupted
 
 
+def survive_closed_pipes() -> None:
+    """A write to one then raises, as usual in Python. PETSc, whenever it starts, would make it abort the process."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})
+
+
 @contextmanager
 def deferred_signals() -> Iterator[list[int]]:
     """Collects Ctrl-C and SIGTERM in a list. A second Ctrl-C acts at once."""

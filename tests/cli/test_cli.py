@@ -1,11 +1,13 @@
 """The command line's frame, `new` and `check`."""
 
+import json
 import os
 import re
 import subprocess
 import sys
 
 import pytest
+from runs import ENVIRONMENT, command
 
 import frictionfield.cli
 from frictionfield import __version__
@@ -16,8 +18,8 @@ from frictionfield.problem.case_file import load_case
 
 
 def shell(*arguments, **environment):
-    command = [sys.executable, "-X", "importtime", "-m", "frictionfield", *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    words = [sys.executable, "-X", "importtime", "-m", "frictionfield", *arguments]
+    done = subprocess.run(words, capture_output=True, text=True, env=os.environ | environment)
     modules = set(re.findall(r"(?m)^import time:.*\| +(\w+)", done.stderr))
     return done.returncode, done.stdout + re.sub(r"(?m)^import time:.*\n", "", done.stderr), modules
 
@@ -93,3 +95,24 @@ def test_check_advises_the_plastic_law_where_little_softens(law, energy, advised
     changes = ["--set", f"phase_field.law={law}", "--set", f"material.fracture_energy={energy}"]
     assert main(["check", "biaxial", *changes]) == 0
     assert ("hardly softens" in capsys.readouterr().err) == advised
+
+
+def into_a_closed_pipe(words, folder, **streams):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe:
+        streams = {"stdout": pipe, "stderr": pipe} | streams
+        return subprocess.run(command(*words.split(), "-o", folder), env=ENVIRONMENT, text=True, **streams)
+
+
+def test_a_closed_pipe_does_not_stop_a_run(tmp_path):
+    assert into_a_closed_pipe("run simple-shear --set mesh.cells_per_length=4", tmp_path).returncode == 141
+    assert json.loads((tmp_path / "summary.json").read_text())["completed"]
+
+
+def test_a_closed_pipe_hides_no_warning(tmp_path):
+    words = "safety embankment --no-bounds --set phase_field.length=3 --set mesh.cells_per_length=1"
+    done = into_a_closed_pipe(words, tmp_path, stderr=subprocess.PIPE)
+    warnings = json.loads((tmp_path / "safety.json").read_text())["warnings"]
+    assert done.returncode == 141
+    assert warnings and all(warning in done.stderr for warning in warnings)
