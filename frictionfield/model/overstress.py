@@ -16,12 +16,20 @@ NOTABLE = 0.1
 """An overstress that draws a warning, and that one long step may not add."""
 
 
+def _mohr_circle(stress: Array) -> tuple[Array, Array]:
+    """The centre and the radius of the largest."""
+    if stress.shape[1] == 2:  # This runs at every step, and LAPACK is slow on such small matrices.
+        (xx, xy), (_, yy) = stress.T
+        return (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    least, _, most = np.linalg.eigvalsh(stress).T
+    return (most + least) / 2, (most - least) / 2
+
+
 def excess(stress: Array, cohesion: Array, degrees: Array) -> tuple[Array, Array]:
     """At each point: the radius of Mohr's circle less the largest that the envelope allows, and that largest."""
-    least, *_, most = np.linalg.eigvalsh(stress).T
-    angle = np.radians(degrees)
-    strength = cohesion * np.cos(angle) - (most + least) / 2 * np.sin(angle)
-    return (most - least) / 2 - strength, strength
+    (centre, radius), angle = _mohr_circle(stress), np.radians(degrees)
+    strength = cohesion * np.cos(angle) - centre * np.sin(angle)
+    return radius - strength, strength
 
 
 def worst_patch(

@@ -4,10 +4,10 @@
  * entries of the sparse matrix and the updates of its children, eliminates its pivots a panel at a time, and leaves
  * an update on its border. Dense matrices are stored by rows. Each panel of width w, with r unknowns after it, is
  *
- *     [A B]   [I   0] [A 0          ] [I U]
- *     [C D] = [V^T I] [0 D - V^T A U] [0 I],   stored as A^-1 (w x w), U (w x r) and V (w x r).
+ *     [A B]   [A 0      ] [I U]
+ *     [C D] = [C D - C U] [0 I],   stored as A^-1 (w x w), U = A^-1 B (w x r) and C^T (w x r).
  *
- * A symmetric matrix has V = U, and only its upper triangle is kept up to date.
+ * A symmetric matrix needs no C, and only its upper triangle is kept up to date.
  */
 #include <petscmat.h>
 #include <stdlib.h>
@@ -40,17 +40,61 @@ typedef struct {
 } Tree;
 
 enum { DONE, BAD_PIVOT, NO_MEMORY };
-enum { NARROWEST = 16, WIDEST = 128, STRIP = 96 };
+enum { NARROWEST = 16, WIDEST = 128, STRIP = 96, LARGE = 400 };
 
 static int least(int a, int b) { return a < b ? a : b; }
 
 /* A wide panel makes fewer passes over a large front, but more of its work is outside BLAS. */
-static int panel(const Front *front) { return least(WIDEST, NARROWEST * (1 + front->size / 400)); }
+static int panel(const Front *front) { return least(WIDEST, NARROWEST * (1 + front->size / LARGE)); }
 
-/* c = alpha op(a) op(b) + beta c, where c is m x n. */
-static void multiply(const Tree *t, char ta, char tb, int m, int n, int k, double alpha, double *a, int lda, double *b,
-                     int ldb, double beta, double *c, int ldc) {
-  if (m && n) t->gemm(&tb, &ta, &n, &m, &k, &alpha, b, &ldb, a, &lda, &beta, c, &ldc);
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+
+/* c -= a^T b, where a has k rows of m entries and b has k rows of n. Each comes with the distance between its rows. */
+typedef struct {
+  int m, n, k;
+  double *a, *b, *c;
+  int a_row, b_row, c_row;
+} Product;
+
+/* With its sizes known where it is called, a tile of c stays in the processor's registers. */
+static inline __attribute__((always_inline)) void tile(Product p, int i, int j, int rows, int fours) {
+  Four sums[6][2] = {0};
+  for (int l = 0; l < p.k; l++)
+    for (int row = 0; row < rows; row++)
+      for (int f = 0; f < fours; f++)
+        sums[row][f] += p.a[l * p.a_row + i + row] * ((Four *)(p.b + l * p.b_row + j))[f];
+  for (int row = 0; row < rows; row++)
+    for (int f = 0; f < fours; f++) ((Four *)(p.c + (i + row) * p.c_row + j))[f] -= sums[row][f];
+}
+
+static inline __attribute__((always_inline)) void tiles(Product p, int i, int j, int rows) {
+  for (; j + 8 <= p.n; j += 8) tile(p, i, j, rows, 2);
+  if (j + 4 <= p.n) tile(p, i, j, rows, 1), j += 4;
+  for (; j < p.n; j++) {
+    double sums[6] = {0};
+    for (int l = 0; l < p.k; l++)
+      for (int row = 0; row < rows; row++) sums[row] += p.a[l * p.a_row + i + row] * p.b[l * p.b_row + j];
+    for (int row = 0; row < rows; row++) p.c[(i + row) * p.c_row + j] -= sums[row];
+  }
+}
+
+/* If only the `upper` triangle is wanted, most of the rest is skipped. BLAS repacks its operands, and is
+ * the slower on the thin panels of a small front. */
+static void subtract_product(const Tree *t, Product p, int upper) {
+  if (p.k <= NARROWEST && p.c_row < LARGE) {
+    int i = 0;
+    for (; i + 6 <= p.m; i += 6) tiles(p, i, upper * i, 6);
+    for (; i + 3 <= p.m; i += 3) tiles(p, i, upper * i, 3);
+    for (; i < p.m; i++) tiles(p, i, upper * i, 1);
+    return;
+  }
+  const int strip = upper ? STRIP * p.k / NARROWEST + 1 : p.m;
+  double minus = -1, one = 1;
+  for (int i = 0; i < p.m && p.n; i += strip) {
+    int m = least(strip, p.m - i), n = p.n - i;
+    t->gemm("N", "T", &n, &m, &p.k, &minus, p.b + i, &p.b_row, p.a + i, &p.a_row, &one, p.c + (size_t)i * p.c_row + i,
+            &p.c_row);
+  }
 }
 
 /* Gauss-Jordan elimination in place. Without pivoting, the units of the unknowns do not matter. */
@@ -180,24 +224,23 @@ static size_t factors_size(const Tree *t, const Front *front) {
 
 static int eliminate(const Tree *t, Front *front) {
   const int m = front->size;
-  free(front->factors);
-  double *inverse = front->factors = malloc((factors_size(t, front) + 1) * sizeof(double));
+  double *inverse = realloc(front->factors, (factors_size(t, front) + 1) * sizeof(double));
   if (!inverse) return NO_MEMORY;
+  front->factors = inverse;
   for (int s = 0; s < front->pivots; s += panel(front)) {
     const int w = least(panel(front), front->pivots - s), r = m - s - w;
     double *a = front->dense + (size_t)s * m + s, *b = a + w, *c = a + (size_t)w * m, *d = c + w, *u = inverse + w * w;
     for (int i = 0; i < w; i++)
       for (int j = 0; j < w; j++) inverse[i * w + j] = t->symmetric && j < i ? a[j * m + i] : a[i * m + j];
     if (invert(w, inverse, t->symmetric)) return BAD_PIVOT;
-    multiply(t, 'N', 'N', w, r, w, 1, inverse, w, b, m, 0, u, r);
-    if (t->symmetric) {
-      const int strip = STRIP * w / NARROWEST + 1;
-      for (int i = 0; i < r; i += strip)
-        multiply(t, 'T', 'N', least(strip, r - i), r - i, w, -1, b + i, m, u + i, r, 1, d + (size_t)i * m + i, m);
-    } else {
-      multiply(t, 'T', 'T', w, r, w, 1, inverse, w, c, m, 0, u + (size_t)w * r, r);
-      multiply(t, 'N', 'N', r, r, w, -1, c, m, u, r, 1, d, m);
-    }
+    double opposite[WIDEST * WIDEST], *c_by_columns = t->symmetric ? b : u + (size_t)w * r;
+    for (int i = 0; i < w; i++)
+      for (int j = 0; j < w; j++) opposite[j * w + i] = -inverse[i * w + j];
+    memset(u, 0, (size_t)w * r * sizeof(double));
+    subtract_product(t, (Product){w, r, w, opposite, b, u, w, m, r}, 0);
+    for (int i = 0; i < r && !t->symmetric; i++)
+      for (int j = 0; j < w; j++) c_by_columns[(size_t)j * r + i] = c[(size_t)i * m + j];
+    subtract_product(t, (Product){r, r, w, c_by_columns, u, d, t->symmetric ? m : r, r, m}, t->symmetric);
     inverse += panel_size(t, w, r);
   }
   return DONE;
@@ -227,6 +270,15 @@ static void subtract(int n, double share, const double *restrict from, double *r
   for (int j = 0; j < n; j++) to[j] -= share * from[j];
 }
 
+static void divide(int n, const double *inverse, double *y, int transpose) {
+  double found[WIDEST];
+  memset(found, 0, n * sizeof(double));
+  for (int i = 0; i < n; i++)
+    if (transpose) subtract(n, -y[i], inverse + i * n, found);
+    else found[i] = dot(n, inverse + i * n, y);
+  memcpy(y, found, n * sizeof(double));
+}
+
 /* What is left of the last front, if it has no pivots. */
 const double *remainder_of(const Tree *t) { return t->fronts[t->count - 1].dense; }
 
@@ -239,8 +291,11 @@ void forwards(const Tree *t, double *x, int transpose) {
     for (int i = 0; i < front->size; i++) y[i] = x[front->unknowns[i]];
     for (int s = 0; s < front->pivots; s += panel(front)) {
       const int w = least(panel(front), front->pivots - s), r = front->size - s - w;
-      const double *v = inverse + w * w + (t->symmetric || transpose ? 0 : (size_t)w * r);
-      for (int i = 0; i < w; i++) subtract(r, y[s + i], v + (size_t)i * r, y + s + w);
+      const int by_c = !t->symmetric && !transpose;
+      const double *rows = inverse + w * w + (by_c ? (size_t)w * r : 0);
+      if (by_c) divide(w, inverse, y + s, 0);
+      for (int i = 0; i < w; i++) subtract(r, y[s + i], rows + (size_t)i * r, y + s + w);
+      if (t->symmetric) divide(w, inverse, y + s, 0);
       inverse += panel_size(t, w, r);
     }
     for (int i = 0; i < front->size; i++) x[front->unknowns[i]] = y[i];
@@ -256,13 +311,10 @@ void backwards(const Tree *t, double *x, int transpose) {
     for (int k = (front->pivots + panel(front) - 1) / panel(front) - 1; k >= 0; k--) {
       const int s = k * panel(front), w = least(panel(front), front->pivots - s), r = front->size - s - w;
       inverse -= panel_size(t, w, r);
-      const double *u = inverse + w * w + (transpose && !t->symmetric ? (size_t)w * r : 0);
-      double found[WIDEST];
-      for (int i = 0; i < w; i++) found[i] = -dot(r, u + (size_t)i * r, y + s + w);
-      for (int i = 0; i < w; i++)
-        if (transpose) subtract(w, -y[s + i], inverse + i * w, found);
-        else found[i] += dot(w, inverse + i * w, y + s);
-      memcpy(y + s, found, w * sizeof(double));
+      const int by_c = !t->symmetric && transpose;
+      const double *rows = inverse + w * w + (by_c ? (size_t)w * r : 0);
+      for (int i = 0; i < w; i++) y[s + i] -= dot(r, rows + (size_t)i * r, y + s + w);
+      if (by_c) divide(w, inverse, y + s, 1);
     }
     for (int i = 0; i < front->pivots; i++) x[front->unknowns[i]] = y[i];
   }

@@ -11,7 +11,7 @@ from frictionfield.mesh.grid import Indices
 
 Ints = NDArray[np.intc]
 
-PADDING, OVERHEAD = 0.1, 12
+PADDING, OVERHEAD = 0.05, 12
 """A child joins its parent if that stores no more blocks of zeros than this share of its update, and this many more.
 Large fronts run at the speed of BLAS, while each update has to be copied."""
 
