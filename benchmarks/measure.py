@@ -73,7 +73,7 @@ def against_baseline(name: str, path: float, *meshes: str) -> None:
 
 
 def long_shear() -> None:
-    against_baseline("long-shear", 0.0032, "mesh.cells_per_length=20")
+    against_baseline("long-shear", 0.0032, "mesh.cells_per_length=5", "mesh.cells_per_length=20")
 
 
 def slope() -> None:
