@@ -34,7 +34,7 @@ lint: env
 	$(BIN)/lint-imports
 
 verify: env
-	$(BIN)/python -m tests.verification $(ONLY)
+	PYTHONPATH=tests $(BIN)/python -m verification $(ONLY)
 
 bench: env
 	$(BIN)/python benchmarks/measure.py $(ONLY)
