@@ -128,7 +128,7 @@ class Stepper:
     def _attempt(self, predictor: Predictor, control: Control, pace: float) -> Predictor:
         """Raises `StepFailed` unless the step converges, and is either accurate or as short as accuracy asks for."""
         system, start, (first, fine, _) = self.system, predictor.state, self._paces(control.phase)
-        guess, allowance = predictor.predict(system, control), predictor.allowance(system, control)
+        guess, allowance = self._guess(predictor, control), predictor.allowance(system, control)
         limit = REJECT * allowance if pace > fine else math.inf
         iterations = self.newton.iterations
         state = self.newton.solve(start, control, guess, patient=pace <= fine, force_window=ABANDON * limit)
@@ -151,6 +151,21 @@ class Stepper:
         elif pace < fine or error < EASY and self._may_lengthen(control, pace, self.newton.iterations - iterations):
             pace = min(1.0, pace * (4 if error < VERY_EASY else 2))
         return predictor.then(state, pace=pace, snap=snap, before=None if snap else start)
+
+    def _guess(self, predictor: Predictor, control: Control) -> Guess:
+        """A fixed step that brings a whole plastic body past its strength has many solutions, and rounding chooses.
+
+        Ever longer steps from the same start lead to the one on the path, and leave the step's own equations alone.
+        """
+        system, start = self.system, predictor.state
+        if system.law.convex and not self._adaptive and (onset := self._onset(predictor, control)) is not None:
+            past, shortest = 0.0, self._paces(control.phase)[1] * self._largest(control.phase)
+            while 2 * past < abs(control.target - onset):
+                shorter = replace(control, target=onset + predictor.heading * past)
+                if shorter.target != start.displacement:
+                    predictor = predictor.then(self.newton.solve(start, shorter, predictor.predict(system, shorter)))
+                past = max(4 * past, shortest)
+        return predictor.predict(system, control)
 
     def _catches_up(self, predictor: Predictor, control: Control) -> bool:
         """In the short step after a reversal, a band's lagged history moves the force more than the loading does.
