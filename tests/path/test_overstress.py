@@ -6,6 +6,7 @@ from verification.peaks import random_specimen
 
 from frictionfield import ConvergenceError, Simulation, load_case, run
 from frictionfield.output.results import Results
+from frictionfield.path import stall
 
 SAND = {
     "phase_field.law": "fei-choo",
@@ -47,9 +48,28 @@ def test_a_long_step_stops_at_the_strength_though_the_stress_turns():
     assert simulation.summary()["overstress"] < 0.02
 
 
-def test_a_stalled_run_stops_with_its_steps_and_its_cause(tmp_path):
-    with pytest.raises(ConvergenceError, match='stalled.*hardly softens.*"plastic"'):
+def test_a_wall_in_sand_stops_with_its_steps_and_its_cause(tmp_path):
+    """Its bands are one cell wide, so rounding decides whether it stalls or first meets a step that fails."""
+    with pytest.raises(ConvergenceError, match='hardly softens.*"plastic"') as stopped:
         run(load_case("wall", SAND | {"material.fracture_energy": 1e4}), tmp_path, progress=False)
     results = Results(tmp_path)
-    assert not results.summary["completed"] and "stalled" in results.summary["reason"]
+    assert not results.summary["completed"] and str(stopped.value) in results.summary["reason"]
     assert len(results.curve["step"]) == results.summary["steps"] + 1 > 5
+
+
+def test_a_stalled_run_stops_and_loses_nothing(tmp_path, monkeypatch):
+    """With a budget of three iterations, the short steps through a sound run's peak are a stall."""
+    case = load_case("long-shear", {"phase_field.length": 0.008, "mesh.cells_per_length": 2, "loading.step": 1e-3})
+    with monkeypatch.context() as patch:
+        for name, value in {"USUAL": 0, "WASTE": 3, "HARD_STEPS": 0}.items():
+            patch.setattr(stall, name, value)
+        with pytest.raises(ConvergenceError, match="stalled.*over 3 iterations.*resume"):
+            run(case, tmp_path / "stalled", progress=False)
+    results = Results(tmp_path / "stalled")
+    assert not results.summary["completed"] and "stalled" in results.summary["reason"]
+    assert len(results.curve["step"]) == results.summary["steps"] + 1 > 2
+
+    assert run(case, tmp_path / "stalled", resume=True, progress=False)["completed"]
+    run(case, tmp_path / "whole", progress=False)
+    resumed, whole = (Results(tmp_path / name).curve["force_N"] for name in ("stalled", "whole"))
+    assert resumed == pytest.approx(whole, rel=1e-4)
