@@ -2,6 +2,7 @@
 PYTHON ?= python3
 CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/frictionfield
 RESOLUTION ?= quick
+WORKERS ?= 2
 BASE := $(CACHE)/firedrake-2026.10.0-py$(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 BIN := .venv/bin
 
@@ -25,7 +26,7 @@ demo: env
 	$(BIN)/frictionfield run long-shear -o output/long-shear --overwrite
 
 test: env
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal
 
 lint: env
 	$(BIN)/ruff check .
