@@ -7,8 +7,11 @@ from frictionfield.problem.limits import HARDLY_SOFTENS
 
 USUAL = 5
 """The iterations that a step takes anyway. They are not counted, so that a run may take as many steps as it likes."""
-WASTE, HARD_STEPS = 600, 3
-"""A run stalls after so many further iterations without progress, or this many `solver.max_iterations` if more."""
+WASTE, HARD_STEPS = (600, 4000), 3
+"""A run stalls after further iterations without progress: within this range, or this many `solver.max_iterations`."""
+WORK = 2_000_000
+"""Those iterations times the cells, which is about half a minute. A nearly plastic body may need 1,500 to form its
+band and then go on, so a small mesh, where they cost little, is given more."""
 FALL = 0.1
 """A fall in force by this share of its range is progress."""
 COLLAPSED = 0.5
@@ -26,7 +29,8 @@ class Headway:
     def __init__(self, system: System, predictor: Predictor) -> None:
         self._system, self._mark, self._wasted = system, predictor.state, 0
         self._gone = 0.0
-        self.budget = max(WASTE, HARD_STEPS * system.case.solver.max_iterations)
+        affordable = min(max(WORK // len(system.domain.grid.cells), WASTE[0]), WASTE[1])
+        self.budget = max(affordable, HARD_STEPS * system.case.solver.max_iterations)
 
     def stalls(self, predictor: Predictor, iterations: int) -> bool:
         """Call it after each step, with the iterations that it took."""

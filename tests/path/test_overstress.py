@@ -61,7 +61,7 @@ def test_a_stalled_run_stops_and_loses_nothing(tmp_path, monkeypatch):
     """With a budget of three iterations, the short steps through a sound run's peak are a stall."""
     case = load_case("long-shear", {"phase_field.length": 0.008, "mesh.cells_per_length": 2, "loading.step": 1e-3})
     with monkeypatch.context() as patch:
-        for name, value in {"USUAL": 0, "WASTE": 3, "HARD_STEPS": 0}.items():
+        for name, value in {"USUAL": 0, "WASTE": (3, 3), "HARD_STEPS": 0}.items():
             patch.setattr(stall, name, value)
         with pytest.raises(ConvergenceError, match="stalled.*over 3 iterations.*resume"):
             run(case, tmp_path / "stalled", progress=False)

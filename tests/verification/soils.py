@@ -47,7 +47,7 @@ def random_case(seed):
 def soils(full):
     """50 seeded coarse runs: c of 0.1 kPa to 30 MPa, φ of 10° to 45°, G of 5 MPa to 30 GPa, a fifth unconfined."""
     refused, untrue, failed, off, left = 0, 0, [], 0.0, 0.0
-    for seed in range(50) if full else (0, 3, 4, 5, 8, 9, 10, 14, 15, 19, 20, 22, 28, 35, 38, 40):
+    for seed in range(50) if full else (0, 3, 4, 5, 8, 9, 10, 14, 15, 19, 20, 22, 28, 29, 35, 38, 40):
         name, overrides = random_case(seed)
         material = {key.split(".")[1]: value for key, value in overrides.items() if key.startswith("material.")}
         angles = material["friction_angle"], material["residual_friction_angle"]
