@@ -17,8 +17,8 @@ from firedrake.mesh import plex_from_cell_list  # noqa: E402
 from scipy.spatial import KDTree  # noqa: E402
 
 from frictionfield import load_case  # noqa: E402
-from frictionfield.geometry import build_grid  # noqa: E402
-from frictionfield.problem.cracks import initial_cracks  # noqa: E402
+from frictionfield.mesh.generators import build_grid  # noqa: E402
+from frictionfield.preprocess.cracks import initial_cracks  # noqa: E402
 
 case, slope = load_case(name), name == "slope"
 grid, soil, L = build_grid(case), case.material, case.phase_field.length

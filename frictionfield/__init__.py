@@ -10,14 +10,14 @@ from frictionfield._version import __version__
 from frictionfield.errors import ConvergenceError, InputError
 
 if TYPE_CHECKING:
+    from frictionfield.analysis.fitting.calibration import calibrate
+    from frictionfield.analysis.sensitivity import sensitivity
+    from frictionfield.analysis.strength_reduction.safety import safety
     from frictionfield.case.schema import Case
-    from frictionfield.inverse.calibration import calibrate
-    from frictionfield.inverse.safety import safety
-    from frictionfield.inverse.sensitivity import sensitivity
     from frictionfield.lab.experiments import Experiment, read_experiments
-    from frictionfield.problem.case_file import load_case
-    from frictionfield.runner import run
-    from frictionfield.simulation import Simulation
+    from frictionfield.preprocess.case_file import load_case
+    from frictionfield.simulation.api import Simulation
+    from frictionfield.simulation.runner import run
 
 __all__ = [
     "Case",
@@ -37,13 +37,13 @@ __all__ = [
 _HOMES = {
     "Case": "case.schema",
     "Experiment": "lab.experiments",
-    "Simulation": "simulation",
-    "calibrate": "inverse.calibration",
-    "load_case": "problem.case_file",
+    "Simulation": "simulation.api",
+    "calibrate": "analysis.fitting.calibration",
+    "load_case": "preprocess.case_file",
     "read_experiments": "lab.experiments",
-    "run": "runner",
-    "safety": "inverse.safety",
-    "sensitivity": "inverse.sensitivity",
+    "run": "simulation.runner",
+    "safety": "analysis.strength_reduction.safety",
+    "sensitivity": "analysis.sensitivity",
 }
 
 

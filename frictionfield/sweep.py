@@ -26,9 +26,9 @@ from frictionfield.output.checkpoint import describe, read_checkpoint
 from frictionfield.output.console import Reporter
 from frictionfield.output.results import read_summary
 from frictionfield.output.signals import deferred_signals
-from frictionfield.problem.case_file import dump_case, load_case, override
-from frictionfield.problem.checks import check_grid
-from frictionfield.problem.meshing import load_grid
+from frictionfield.preprocess.case_file import dump_case, load_case, override
+from frictionfield.preprocess.checks import check_grid
+from frictionfield.preprocess.meshing import load_grid
 
 __all__ = ["run_all", "sweep"]
 

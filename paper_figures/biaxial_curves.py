@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from frictionfield import Case, analytic, plot
-from frictionfield.drawing.style import COLOURS
+from frictionfield.plot.style import COLOURS
 from paper_figures.study import Study
 
 PRESSURES, LENGTHS = (200e3, 100e3, 50e3), (0.001, 0.002)

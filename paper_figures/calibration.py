@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from frictionfield import Case, load_case, plot
-from frictionfield.drawing.inverse import SYMBOLS
+from frictionfield.plot.inverse import SYMBOLS
 from paper_figures.study import Study
 
 if TYPE_CHECKING:
-    from frictionfield.inverse.calibration import Calibration
+    from frictionfield.analysis.fitting.calibration import Calibration
 
 TRUTH = {"fracture_energy": 30, "friction_angle": 20, "residual_friction_angle": 15}
 START = {"fracture_energy": 42, "friction_angle": 12, "residual_friction_angle": 9}

@@ -10,7 +10,7 @@ from paper_figures import panels
 from paper_figures.study import Study
 
 if TYPE_CHECKING:
-    from frictionfield.inverse.sensitivity import Sensitivity
+    from frictionfield.analysis.sensitivity import Sensitivity
 
 EXAMPLES = {"long-shear": (0.004, 0.0009), "biaxial": (0.004, 0.0024), "slope": (0.8, 0.15)}
 """L, and a last displacement soon after the peak, in m."""

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from frictionfield import Case, plot
-from frictionfield.drawing.style import BLUE, VERMILION
-from frictionfield.drawing.view import View
+from frictionfield.plot.style import BLUE, VERMILION
+from frictionfield.plot.view import View
 from paper_figures import panels
 from paper_figures.study import Study
 

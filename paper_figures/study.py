@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from frictionfield import Case, ConvergenceError, __version__, load_case
 from frictionfield.output.results import Results, read_summary
-from frictionfield.problem.case_file import dump_case
+from frictionfield.preprocess.case_file import dump_case
 from frictionfield.sweep import run_all
 
 T = TypeVar("T")

@@ -18,7 +18,7 @@ def perturbed(case: Case) -> tuple[np.ndarray, np.ndarray, float]:
     from pyadjoint import Control, ReducedFunctional
 
     from frictionfield import Simulation
-    from frictionfield.inverse.taping import private_tape
+    from frictionfield.analysis.taping import private_tape
 
     simulation = Simulation(case)
     keys = "fracture_energy", "cohesion", "friction_angle", "residual_friction_angle", "shear_modulus"

@@ -16,7 +16,7 @@ def pytest_configure():
 @pytest.fixture
 def tape():
     """A new working tape, with annotation on."""
-    from frictionfield.inverse.taping import private_tape
+    from frictionfield.analysis.taping import private_tape
 
     with private_tape() as working:
         yield working

@@ -6,8 +6,8 @@ import pytest
 from frictionfield import Simulation
 from frictionfield.case.schema import Case
 from frictionfield.mesh.grid import Grid
-from frictionfield.problem.case_file import override
-from frictionfield.simulation import engine_of
+from frictionfield.preprocess.case_file import override
+from frictionfield.simulation.api import engine_of
 
 G, WATER, DRY, WET = 10.0, 1e4, 1.7e4, 2e4
 """Gravity, and the unit weights."""

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from frictionfield import ConvergenceError
-from frictionfield.drawing.style import columns
-from frictionfield.problem.limits import check_size
+from frictionfield.plot.style import columns
+from frictionfield.preprocess.limits import check_size
 from paper_figures import FIGURES
 from paper_figures.__main__ import main
 from paper_figures.damage_profile import profile

@@ -11,8 +11,8 @@ from PIL import Image
 from runs import copy_of_finished, finished
 
 from frictionfield import InputError, load_case, plot, run
-from frictionfield.drawing.view import View
-from frictionfield.problem.meshing import load_grid
+from frictionfield.plot.view import View
+from frictionfield.preprocess.meshing import load_grid
 
 
 def table(path):

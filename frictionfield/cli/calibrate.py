@@ -9,8 +9,8 @@ from frictionfield.cli.options import add_case, add_output, case_from
 from frictionfield.errors import InputError
 
 if TYPE_CHECKING:
-    from frictionfield.inverse.calibration import Calibration
-    from frictionfield.inverse.unknowns import Bounds
+    from frictionfield.analysis.fitting.calibration import Calibration
+    from frictionfield.analysis.fitting.unknowns import Bounds
 
 HELP = "fit material parameters to measured curves, with standard errors"
 AS_READ = "as-read"
@@ -52,7 +52,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def _quantity(option: str, text: str, unit: str) -> float:
     from frictionfield.case.units import to_si
-    from frictionfield.problem.case_file import parse_overrides
+    from frictionfield.preprocess.case_file import parse_overrides
 
     try:
         value: Any = parse_overrides([f"value={text}"])["value"]
@@ -66,7 +66,7 @@ def _key(text: str) -> str:
 
 
 def _bounds(settings: list[str]) -> "Bounds":
-    from frictionfield.inverse.unknowns import UNITS
+    from frictionfield.analysis.fitting.unknowns import UNITS
 
     bounds = {}
     for setting in settings:
@@ -98,7 +98,7 @@ def _check_folder(folder: Path, data: list[Path], overwrite: bool) -> None:
 def execute(args: Namespace) -> int:
     case, folder = case_from(args), args.output.expanduser()
 
-    from frictionfield.inverse.unknowns import Unknowns
+    from frictionfield.analysis.fitting.unknowns import Unknowns
     from frictionfield.lab.experiments import read_experiments
     from frictionfield.output import folder as files
     from frictionfield.output.console import Reporter
@@ -121,9 +121,9 @@ def execute(args: Namespace) -> int:
 
     from mpi4py import MPI
 
-    from frictionfield.drawing.inverse import as_read, fit
-    from frictionfield.inverse.calibration import calibrate
+    from frictionfield.analysis.fitting.calibration import calibrate
     from frictionfield.plot import save
+    from frictionfield.plot.inverse import as_read, fit
 
     def draw() -> None:
         save(as_read(experiments, case), folder / AS_READ, dpi=200)
@@ -161,8 +161,8 @@ def _record(result: "Calibration") -> dict[str, Any]:
 
 
 def _print(result: "Calibration") -> None:
-    from frictionfield.inverse.apparatus import kind_of
-    from frictionfield.inverse.unknowns import UNITS
+    from frictionfield.analysis.fitting.apparatus import kind_of
+    from frictionfield.analysis.fitting.unknowns import UNITS
 
     rows = []
     for number, (key, value) in enumerate(result.parameters.items(), 1):

@@ -26,8 +26,8 @@ def _length(metres: float) -> str:
 
 def _report(case: "Case", grid: "Grid") -> dict[str, str]:
     from frictionfield.mesh.topology import cell_kind
-    from frictionfield.problem.checks import resolution
-    from frictionfield.problem.limits import material_scales
+    from frictionfield.preprocess.checks import resolution
+    from frictionfield.preprocess.limits import material_scales
 
     scales = material_scales(case)
     tightest = min(scales, key=lambda each: each.length_bound)
@@ -49,7 +49,7 @@ def _report(case: "Case", grid: "Grid") -> dict[str, str]:
 
 
 def _law_advice(case: "Case") -> list[str]:
-    from frictionfield.problem.limits import HARDLY_SOFTENS, material_scales
+    from frictionfield.preprocess.limits import HARDLY_SOFTENS, material_scales
 
     if case.phase_field.law != "fei-choo":
         return []
@@ -73,8 +73,8 @@ def _may_be_unbalanced(case: "Case") -> bool:
 def execute(args: Namespace) -> int:
     case = case_from(args)
 
-    from frictionfield.problem.checks import check_grid
-    from frictionfield.problem.meshing import load_grid
+    from frictionfield.preprocess.checks import check_grid
+    from frictionfield.preprocess.meshing import load_grid
 
     grid = load_grid(case)
     warnings = check_grid(case, grid) + _law_advice(case)
@@ -85,7 +85,7 @@ def execute(args: Namespace) -> int:
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if _may_be_unbalanced(case):
-        from frictionfield.simulation import Simulation, engine_of
+        from frictionfield.simulation.api import Simulation, engine_of
 
         engine_of(Simulation(case), adapted=False).check()
         print("The initial stress is in equilibrium.")

@@ -3,7 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from frictionfield.cases import BUILT_IN, built_in_path
+from frictionfield.case.builtin import BUILT_IN, built_in_path
 
 HELP = "print a built-in case as commented TOML, to start from"
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from frictionfield.cases import BUILT_IN
+from frictionfield.case.builtin import BUILT_IN
 
 if TYPE_CHECKING:
     from frictionfield.case.schema import Case
@@ -30,6 +30,6 @@ def add_output(parser: ArgumentParser) -> None:
 
 def case_from(args: Namespace) -> "Case":
     """The case that CASE and --set describe."""
-    from frictionfield.problem.case_file import load_case, parse_overrides
+    from frictionfield.preprocess.case_file import load_case, parse_overrides
 
     return load_case(args.case, parse_overrides(args.set))

@@ -16,7 +16,7 @@ def configure(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> int:
     case = case_from(args)
 
-    from frictionfield.runner import run
+    from frictionfield.simulation.runner import run
 
     run(case, args.output, resume=args.resume, overwrite=args.overwrite)
     return 0

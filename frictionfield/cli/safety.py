@@ -9,9 +9,9 @@ from frictionfield.cli.inverse import check_output, print_table, results
 from frictionfield.cli.options import add_case, add_output
 
 if TYPE_CHECKING:
+    from frictionfield.analysis.strength_reduction.safety import Safety
     from frictionfield.case.schema import Case
-    from frictionfield.inverse.safety import Safety
-    from frictionfield.simulation import Simulation
+    from frictionfield.simulation.api import Simulation
 
 HELP = "find the factor of safety by strength reduction, with softening, its gradient and the probability of failure"
 VERSION = 1
@@ -25,7 +25,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> int:
-    from frictionfield.problem.case_file import for_safety, parse_overrides
+    from frictionfield.preprocess.case_file import for_safety, parse_overrides
 
     case, folder = for_safety(args.case, parse_overrides(args.set)), args.output.expanduser()
 
@@ -38,8 +38,8 @@ def execute(args: Namespace) -> int:
 
     from mpi4py import MPI
 
-    from frictionfield.inverse.safety import safety
-    from frictionfield.simulation import Simulation
+    from frictionfield.analysis.strength_reduction.safety import safety
+    from frictionfield.simulation.api import Simulation
 
     def clear() -> None:
         (folder / "surface").mkdir(parents=True, exist_ok=True)
@@ -61,11 +61,11 @@ def execute(args: Namespace) -> int:
 
 
 def _draw(result: "Safety", simulation: "Simulation", folder: Path, with_maps: bool) -> None:
-    from frictionfield.drawing.safety import maps, section
     from frictionfield.output.frames import FrameWriter
     from frictionfield.output.ranks import on_first
     from frictionfield.plot import save
-    from frictionfield.simulation import engine_of
+    from frictionfield.plot.safety import maps, section
+    from frictionfield.simulation.api import engine_of
 
     domain, case, fields = engine_of(simulation).domain, simulation.case, {"surface": result.surface} | result.maps
     FrameWriter(folder / "surface", simulation.mesh, {}).write(0, fields)

@@ -10,9 +10,9 @@ from frictionfield.cli.inverse import check_output, print_table, results
 from frictionfield.cli.options import add_case, add_output, case_from
 
 if TYPE_CHECKING:
+    from frictionfield.analysis.sensitivity import RegionSensitivity, Sensitivity
     from frictionfield.case.schema import Case
-    from frictionfield.inverse.sensitivity import RegionSensitivity, Sensitivity
-    from frictionfield.simulation import Simulation
+    from frictionfield.simulation.api import Simulation
 
 HELP = "find how the peak force depends on each material parameter, from one run and its adjoint"
 
@@ -37,10 +37,10 @@ def execute(args: Namespace) -> int:
 
     from mpi4py import MPI
 
-    from frictionfield.drawing.inverse import elasticities
-    from frictionfield.inverse.sensitivity import sensitivity
+    from frictionfield.analysis.sensitivity import sensitivity
     from frictionfield.plot import save
-    from frictionfield.simulation import Simulation
+    from frictionfield.plot.inverse import elasticities
+    from frictionfield.simulation.api import Simulation
 
     def write() -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -64,11 +64,11 @@ def execute(args: Namespace) -> int:
 
 def _write_maps(result: "Sensitivity", simulation: "Simulation", folder: Path) -> None:
 
-    from frictionfield.drawing.inverse import maps
     from frictionfield.output.frames import FrameWriter
     from frictionfield.output.ranks import on_first
     from frictionfield.plot import save
-    from frictionfield.simulation import engine_of
+    from frictionfield.plot.inverse import maps
+    from frictionfield.simulation.api import engine_of
 
     domain = engine_of(simulation).domain
     on_first(domain.comm, lambda: folder.mkdir(exist_ok=True))

@@ -36,7 +36,7 @@ def _split(text: str) -> list[str]:
 
 
 def _grid(settings: list[str]) -> dict[str, list[object]]:
-    from frictionfield.problem.case_file import parse_overrides
+    from frictionfield.preprocess.case_file import parse_overrides
 
     grid: dict[str, list[object]] = {}
     for setting in settings:
@@ -53,7 +53,7 @@ def _grid(settings: list[str]) -> dict[str, list[object]]:
 
 
 def execute(args: Namespace) -> int:
-    from frictionfield.problem.case_file import parse_overrides
+    from frictionfield.preprocess.case_file import parse_overrides
 
     vary, fixed = _grid(args.vary), parse_overrides(args.set)
 

@@ -11,8 +11,8 @@ from frictionfield.discrete.domain import Domain
 from frictionfield.discrete.ground import Ground, overburden_stages
 from frictionfield.mesh.grid import Indices
 from frictionfield.mesh.overburden import Overburden
-from frictionfield.problem.selection import cell_materials
-from frictionfield.problem.stages import Moment, wetness
+from frictionfield.preprocess.selection import cell_materials
+from frictionfield.preprocess.stages import Moment, wetness
 
 
 class Depths:

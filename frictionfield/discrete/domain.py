@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid, Indices
-from frictionfield.problem.selection import boundary_facets
+from frictionfield.preprocess.selection import boundary_facets
 
 
 class Domain:

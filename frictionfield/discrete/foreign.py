@@ -15,7 +15,7 @@ from frictionfield.mesh.formats.msh import msh_text
 from frictionfield.mesh.grid import Indices
 from frictionfield.mesh.listing import BY_NODES, Block, Listing
 from frictionfield.mesh.topology import Array
-from frictionfield.problem.case_file import override
+from frictionfield.preprocess.case_file import override
 
 _IN_TURN = {(2, 4): [0, 2, 3, 1], (3, 8): [0, 4, 6, 2, 1, 5, 7, 3]}
 """Firedrake numbers the corners of these cells as a tensor product."""

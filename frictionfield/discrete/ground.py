@@ -16,8 +16,8 @@ from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.domain import Domain
 from frictionfield.discrete.quadrature import PointFields
 from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR, Named
-from frictionfield.problem.selection import cell_materials
-from frictionfield.problem.stages import Earthworks, Moment, hydrostatic, wetness
+from frictionfield.preprocess.selection import cell_materials
+from frictionfield.preprocess.stages import Earthworks, Moment, hydrostatic, wetness
 
 GHOST = 1e-9
 """The share of its stiffness that a cell has while it is not there, so that its nodes follow the ground."""

@@ -19,7 +19,7 @@ from frictionfield.discrete.equations import Equations
 from frictionfield.discrete.quadrature import symmetric_pairs
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Indices
-from frictionfield.problem.selection import region_cells
+from frictionfield.preprocess.selection import region_cells
 
 _RANGES = {
     "modulus": ("positive", lambda x: x > 0),

@@ -16,7 +16,7 @@ from frictionfield.lab.specimen import Specimen, is_own
 from frictionfield.lab.tables.table import Array
 from frictionfield.lab.tables.workbook import is_workbook
 from frictionfield.output.folder import CASE, CURVE
-from frictionfield.problem.case_file import load_case, override
+from frictionfield.preprocess.case_file import load_case, override
 
 
 @dataclass(frozen=True)

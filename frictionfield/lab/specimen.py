@@ -14,8 +14,8 @@ from frictionfield.lab.records import Record
 from frictionfield.lab.tables.roles import offering
 from frictionfield.lab.tables.table import Array
 from frictionfield.mesh.grid import Grid
-from frictionfield.problem.meshing import load_grid
-from frictionfield.problem.selection import boundary_facets
+from frictionfield.preprocess.meshing import load_grid
+from frictionfield.preprocess.selection import boundary_facets
 
 _OWN_COLUMNS = ("displacement_m", "force_N")
 

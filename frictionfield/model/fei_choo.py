@@ -31,7 +31,7 @@ from frictionfield.model.law import (
 from frictionfield.model.material import Material
 from frictionfield.model.sense import FoundSense, GivenSense
 from frictionfield.model.strength import compression, mohr_coulomb, threshold
-from frictionfield.problem.cracks import initial_cracks
+from frictionfield.preprocess.cracks import initial_cracks
 
 FREEZING_LOSS = 0.2
 """A point's plane and H_t freeze as 1 - g rises to this. A sudden freeze would make results jump with parameters."""

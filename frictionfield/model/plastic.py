@@ -29,9 +29,9 @@ from frictionfield.model.law import (
 from frictionfield.model.material import Material
 from frictionfield.model.mohr_coulomb import project, spectrum
 from frictionfield.model.softening import softening
-from frictionfield.problem.cracks import cracked_cells, usual_width
-from frictionfield.problem.limits import WELL_BELOW
-from frictionfield.problem.selection import cell_materials
+from frictionfield.preprocess.cracks import cracked_cells, usual_width
+from frictionfield.preprocess.limits import WELL_BELOW
+from frictionfield.preprocess.selection import cell_materials
 
 SMOOTHING = 0.5
 """The pressure that sets the strength is smoothed over this many L, and over one cell where that is more."""

@@ -22,7 +22,7 @@ from frictionfield.output.folder import CHECKPOINT, digest, mesh_name, numbered_
 from frictionfield.output.ranks import on_each, on_first
 
 if TYPE_CHECKING:
-    from frictionfield.engine import Engine
+    from frictionfield.simulation.engine import Engine
 
 VERSION = 1
 _FREE = ("output.", "solver.", "mesh.max_cells")

@@ -17,7 +17,7 @@ import tomli_w
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.mesh.files import READERS, whole_copy
-from frictionfield.problem.case_file import dump_case, load_case
+from frictionfield.preprocess.case_file import dump_case, load_case
 
 FORMAT_VERSION = 1
 CASE, CURVE, SUMMARY, FIELDS, OVERVIEW = "case.toml", "curve.csv", "summary.json", "fields.pvd", "overview.png"

@@ -14,7 +14,7 @@ from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid
 from frictionfield.output.folder import CASE, CURVE, FIELDS, FORMAT_VERSION, SUMMARY
-from frictionfield.problem.case_file import load_case
+from frictionfield.preprocess.case_file import load_case
 
 Array = NDArray[np.float64]
 

@@ -13,8 +13,8 @@ from frictionfield.output.frames import FrameWriter
 from frictionfield.output.ranks import on_first
 
 if TYPE_CHECKING:
-    from frictionfield.engine import Engine
     from frictionfield.path.equilibrium import EquilibriumPath
+    from frictionfield.simulation.engine import Engine
 
 
 def _line(row: Mapping[str, float]) -> str:

@@ -3,7 +3,7 @@
 from frictionfield.discrete.system import System
 from frictionfield.model.overstress import NOTABLE
 from frictionfield.path.predictor import Predictor
-from frictionfield.problem.limits import HARDLY_SOFTENS
+from frictionfield.preprocess.limits import HARDLY_SOFTENS
 
 USUAL = 5
 """The iterations that a step takes anyway. They are not counted, so that a run may take as many steps as it likes."""

@@ -9,8 +9,8 @@ from pyadjoint import AdjFloat, Control, ReducedFunctional, stop_annotating
 from tapes import SOFTENING, assert_true_tape, both_laws, difference, like, separate, strip, total
 
 from frictionfield import InputError
-from frictionfield.inverse.taping import private_tape
-from frictionfield.simulation import engine_of
+from frictionfield.analysis.taping import private_tape
+from frictionfield.simulation.api import engine_of
 
 pytestmark = pytest.mark.usefixtures("tape")
 PATH = [6e-4, 1.2e-3, 1.1e-3, SOFTENING]

@@ -11,7 +11,7 @@ from runs import ENVIRONMENT
 from sites import EVERYTHING, block, both_laws, site, squares
 
 from frictionfield import run
-from frictionfield.inverse.taping import private_tape
+from frictionfield.analysis.taping import private_tape
 from frictionfield.output.results import Results
 
 WORKS = EVERYTHING | {

@@ -11,7 +11,7 @@ from runs import ENVIRONMENT
 from tapes import SOFTENING, both_laws, strip
 
 from frictionfield import InputError
-from frictionfield.inverse.taping import private_tape
+from frictionfield.analysis.taping import private_tape
 
 
 def derivatives(law):

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from frictionfield import InputError
+from frictionfield.case.builtin import BUILT_IN, built_in_path
 from frictionfield.case.messages import tables
 from frictionfield.case.schema import Case
 from frictionfield.case.units import to_si
-from frictionfield.cases import BUILT_IN, built_in_path
-from frictionfield.problem.case_file import dump_case, load_case, override, parse_overrides
-from frictionfield.problem.limits import material_scales
+from frictionfield.preprocess.case_file import dump_case, load_case, override, parse_overrides
+from frictionfield.preprocess.limits import material_scales
 
 QUICK = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 SLAB = {"geometry.thickness": 0.01, "loading.direction": [1, 0, 0], "slip.normal": [0, 1, 0], "regions": []}

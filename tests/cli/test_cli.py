@@ -11,10 +11,10 @@ from runs import ENVIRONMENT, command
 
 import frictionfield.cli
 from frictionfield import __version__
-from frictionfield.cases import BUILT_IN
+from frictionfield.case.builtin import BUILT_IN
 from frictionfield.cli import main
-from frictionfield.geometry import count_cells
-from frictionfield.problem.case_file import load_case
+from frictionfield.mesh.generators import count_cells
+from frictionfield.preprocess.case_file import load_case
 
 
 def shell(*arguments, **environment):

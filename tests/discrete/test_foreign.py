@@ -11,8 +11,8 @@ from runs import ENVIRONMENT
 
 from frictionfield import InputError, Simulation, load_case, run
 from frictionfield.discrete.foreign import case_on
-from frictionfield.problem.meshing import load_grid
-from frictionfield.problem.selection import boundary_facets
+from frictionfield.preprocess.meshing import load_grid
+from frictionfield.preprocess.selection import boundary_facets
 
 SQUEEZE = {
     "loading": {"boundary": 4, "direction": [0, -1], "path": [1e-5], "step": 1e-5},

@@ -19,7 +19,7 @@ from sites import (
 )
 
 from frictionfield import InputError, Simulation
-from frictionfield.simulation import engine_of
+from frictionfield.simulation.api import engine_of
 
 TOP = {"box": [[0, -1], [4, 0]]}
 FREE_SIDE = [{"boundary": "base", "fix": "y"}, {"boundary": "wall", "fix": "x"}]

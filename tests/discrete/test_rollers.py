@@ -14,10 +14,10 @@ from tapes import both_laws, like, total
 from verification.solids import SLAB, TINY
 
 from frictionfield import InputError, Simulation, load_case
-from frictionfield.geometry import build_grid
-from frictionfield.inverse.taping import private_tape
-from frictionfield.problem.checks import check_grid
-from frictionfield.problem.supports import Restraints
+from frictionfield.analysis.taping import private_tape
+from frictionfield.mesh.generators import build_grid
+from frictionfield.preprocess.checks import check_grid
+from frictionfield.preprocess.supports import Restraints
 
 TURNS = {
     2: Rotation.from_rotvec([0, 0, 0.6]).as_matrix()[:2, :2],

@@ -10,7 +10,7 @@ from meshes import measure, two_blocks
 
 from frictionfield import InputError
 from frictionfield.mesh.files import read_grid, whole_copy
-from frictionfield.problem.selection import boundary_facets, selected_points
+from frictionfield.preprocess.selection import boundary_facets, selected_points
 
 CUBE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]], dtype=float)
 STRIP = np.array([[0, 0], [1, 0], [2, 0], [0, 1], [1, 1], [2, 1]], dtype=float)

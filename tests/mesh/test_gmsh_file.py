@@ -10,10 +10,10 @@ from meshes import session, two_blocks
 from frictionfield import InputError
 from frictionfield.io.gmsh_file import read_grid
 from frictionfield.mesh.topology import cell_kind
-from frictionfield.problem.case_file import load_case
-from frictionfield.problem.checks import check_grid
-from frictionfield.problem.meshing import load_grid
-from frictionfield.problem.selection import boundary_facets, selected_points
+from frictionfield.preprocess.case_file import load_case
+from frictionfield.preprocess.checks import check_grid
+from frictionfield.preprocess.meshing import load_grid
+from frictionfield.preprocess.selection import boundary_facets, selected_points
 
 FORMATS = [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)]
 SQUARE = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)]

@@ -8,7 +8,7 @@ from meshes import measure, session, two_blocks
 from frictionfield import InputError
 from frictionfield.mesh.files import read_grid
 from frictionfield.mesh.soundness import check_cells
-from frictionfield.problem.selection import boundary_facets, selected_points
+from frictionfield.preprocess.selection import boundary_facets, selected_points
 
 
 @pytest.mark.parametrize(("order", "incomplete"), [(1, 0), (2, 0), (2, 1)])

@@ -9,8 +9,9 @@ import pytest
 from runs import ENVIRONMENT, strip
 from tapes import both_laws, under
 
-from frictionfield import Simulation, run, runner
+from frictionfield import Simulation, run
 from frictionfield.output.results import Results
+from frictionfield.simulation import runner
 
 
 class Presser(logging.Handler):

@@ -6,8 +6,8 @@ import pytest
 from runs import ENVIRONMENT, command
 
 from frictionfield import InputError, load_case, plot, run
-from frictionfield.geometry import paving
-from frictionfield.problem.case_file import dump_case, override
+from frictionfield.mesh.generators import paving
+from frictionfield.preprocess.case_file import dump_case, override
 
 BLOCK = {
     "geometry": {"kind": "polygon", "points": [[0, 0], [0.02, 0], [0.02, 0.03], [0, 0.03]]},

@@ -16,7 +16,7 @@ from runs import ENVIRONMENT, command, contents, copy_of_finished, finished, set
 from frictionfield import InputError, Simulation, load_case, run
 from frictionfield.output.checkpoint import Checkpoint, read_checkpoint
 from frictionfield.output.results import Results
-from frictionfield.simulation import engine_of
+from frictionfield.simulation.api import engine_of
 
 BIAXIAL = {
     "mesh.cells_per_length": 2,

@@ -16,8 +16,8 @@ from frictionfield.cli import main
 from frictionfield.output.folder import locked, write_json
 from frictionfield.output.frames import FrameWriter
 from frictionfield.output.results import Frame, Results
-from frictionfield.problem.case_file import dump_case
-from frictionfield.problem.meshing import load_grid
+from frictionfield.preprocess.case_file import dump_case
+from frictionfield.preprocess.meshing import load_grid
 
 SHORT = {"loading.path": [0.0002]}
 

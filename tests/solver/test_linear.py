@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.linalg import spsolve
 
 from frictionfield import Simulation, load_case, safety
-from frictionfield.simulation import engine_of
+from frictionfield.simulation.api import engine_of
 from frictionfield.solver import presets
 
 NOTCHED = {"mesh.cells_per_length": 2, "loading.step": 2e-4}

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from frictionfield import analytic, load_case
-from frictionfield.geometry import build_grid
+from frictionfield.mesh.generators import build_grid
 
 from .biaxial import SMALL
 from .lines import check, near, sized, solved, within

@@ -12,9 +12,9 @@ from frictionfield.discrete.assembly import Array, Vector
 from frictionfield.discrete.boundary.rollers import Rollers
 from frictionfield.discrete.equations import Equations
 from frictionfield.mesh.patches import Patches
-from frictionfield.problem.selection import boundary_facets, selected_points
-from frictionfield.problem.stages import Moment, hydrostatic, sheltered
-from frictionfield.problem.supports import Restraints
+from frictionfield.preprocess.selection import boundary_facets, selected_points
+from frictionfield.preprocess.stages import Moment, hydrostatic, sheltered
+from frictionfield.preprocess.supports import Restraints
 
 
 def loaded_boundaries(case: Case) -> list[str]:

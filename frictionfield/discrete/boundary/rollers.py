@@ -6,7 +6,7 @@ from scipy.sparse import csr_array, eye_array
 
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.domain import Domain
-from frictionfield.problem.supports import Restraints
+from frictionfield.preprocess.supports import Restraints
 
 
 class Rollers:

@@ -1,0 +1,1 @@
+"""The inverse problem: fitting parameters to laboratory curves."""

@@ -1,0 +1,161 @@
+"""Fitting material parameters to measured curves."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from pyadjoint import stop_annotating
+
+from frictionfield.analysis.fitting.fit import Fit
+from frictionfield.analysis.fitting.search import Point, Search
+from frictionfield.analysis.fitting.uncertainty import RESOLUTION, uncertainty
+from frictionfield.analysis.fitting.unknowns import CAPS, DILATION, ORDERS, PEAK, RESIDUAL, Array, Bounds, Unknowns
+from frictionfield.case.schema import Case
+from frictionfield.errors import InputError
+from frictionfield.lab.experiments import Experiment
+from frictionfield.preprocess.case_file import load_case, override
+from frictionfield.preprocess.limits import check_limits
+
+REALIGN = 0.5
+"""Degrees that φ_r or ψ may move before an aligned biaxial mesh, whose rows follow it, is made again."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The dictionaries go by `material` key, then by any `offset_1`, `offset_2`, ... and `compliance`.
+
+    An error or a correlation is None where the data do not fix the key.
+    """
+
+    case: Case
+    start: dict[str, float]
+    parameters: dict[str, float]
+    standard_errors: dict[str, float | None]
+    correlations: dict[str, dict[str, float | None]]
+    misfit: float
+    """The root mean square of the residuals, each over its curve's largest force, with every curve counting alike."""
+    converged: bool
+    forward_runs: int
+    """Every simulation of every curve, with those that failed."""
+    failed_trials: int
+    fits: list[Fit]
+    notes: list[str]
+    warnings: list[str]
+
+
+def _warnings(unknowns: Unknowns, point: Point, case: Case) -> Iterator[str]:
+    pressures, material = [fit.experiment.pressure for fit in point.fits], case.material
+    if {"cohesion", PEAK} <= set(unknowns.keys) and np.ptp(pressures) <= 0.1 * max(pressures):
+        yield f"curves at one pressure cannot tell cohesion from {PEAK}: add a test at another, or fit only one of them"
+    if "fracture_energy" in unknowns.keys and not any(fit.softens for fit in point.fits):
+        yield "the fitted curves show no softening, and without it the data cannot fix fracture_energy"
+    if DILATION in unknowns.keys and all(fit.volumetric_strain is None for fit in point.fits):
+        yield f"no curve gives its volume change, and the forces alone say little of {DILATION}"
+    for key in unknowns.at_bounds(point.x):
+        pairs = [
+            (low, getattr(material, low), getattr(material, cap)) for low, cap in CAPS.items() if key in (low, cap)
+        ]
+        tight = [ORDERS[low] for low, value, most in pairs if value is not None and most - value < 0.005 * most]
+        bound = f"the bound {tight[0]}" if tight else "a bound"
+        yield (
+            f"{key} is at {bound}, {unknowns.values(point.x)[0][key]:.5g}: the data may ask for a value beyond it, "
+            "and the standard errors ignore the bound"
+        )
+    for fit in point.fits:
+        for warning in *fit.experiment.warnings, *fit.doubts(), *fit.warnings:
+            yield f"{fit.experiment.name}: {warning}"
+    try:
+        check_limits(case)
+    except InputError as error:
+        yield f"the fitted case cannot be run at its own loading.pressure: {error}"
+
+
+def _notes(point: Point, case: Case) -> Iterator[str]:
+    if point.roughness > RESOLUTION / 4:
+        yield (
+            f"the model's curves jump by {point.roughness:.2%} of the peak between trials that hardly differ, which "
+            "limits the fit. The standard errors include that"
+        )
+    if case.dimension == 2 and any(fit.experiment.cylinder for fit in point.fits):
+        nu, modulus = case.material.poisson_ratio, case.material.modulus("youngs_modulus")
+        yield (
+            f"a cylinder is fitted in plane strain, which is stiffer: this material responds as a cylinder of "
+            f"E = {modulus / (1 - nu**2) / 1e6:.4g} MPa and ν = {nu / (2 - 2 * nu):.3g} would"
+        )
+
+
+def _steering(case: Case) -> tuple[str, str]:
+    """The angle that sets a band's dip, and its symbol."""
+    return (RESIDUAL, "φ_r") if case.phase_field.law == "fei-choo" else (DILATION, "ψ")
+
+
+def _is_misaligned(case: Case, unknowns: Unknowns, x: Array) -> bool:
+    key = _steering(case)[0]
+    moved = abs(unknowns.values(x)[0][key] - getattr(case.material, key)) if key in unknowns.keys else 0.0
+    return case.geometry.kind == "biaxial" and case.mesh.aligned and moved > REALIGN
+
+
+def _fitted(case: Case, values: dict[str, float]) -> Case:
+    return case.model_copy(update={"material": case.material.model_copy(update=values)})
+
+
+def calibrate(
+    case: Case | str | Path,
+    experiments: Sequence[Experiment],
+    fit: Sequence[str],
+    *,
+    bounds: Bounds | None = None,
+    max_trials: int = 40,
+    progress: Callable[[str], None] = lambda message: None,
+) -> Calibration:
+    """Fits the `material` keys in `fit`, starting from the case's values. Read the result's `warnings`.
+
+    `fit` may also hold `offset` and `compliance`, of the apparatus.
+    `bounds` gives (lower, upper) by key, with None for the default. A trial is a run for each experiment.
+    """
+    if not experiments or max_trials < 1:
+        raise InputError("a calibration needs at least one curve and one trial")
+    unknowns = Unknowns(load_case(case) if isinstance(case, (str, Path)) else case, fit, bounds or {}, experiments)
+    case = unknowns.case
+    if case.mesh.adapt:
+        raise InputError(
+            "mesh.adapt: a calibration needs one mesh for all its trials, whose bands differ; leave it out"
+        )
+    if len(experiments) == 1:
+        case = override(case, {"loading.pressure": experiments[0].pressure})
+    search, x, notes = Search(unknowns, experiments, progress), unknowns.start, list(unknowns.notes)
+    while True:
+        outdated = partial(_is_misaligned, case, unknowns)
+        with stop_annotating():
+            point = search.minimise(case, x, max_trials - search.trials, outdated)
+        x, values, misaligned = point.x, unknowns.values(point.x)[0], outdated(point.x)
+        case = _fitted(case, {key: values[key] for key in unknowns.material})
+        if not misaligned or search.trials >= max_trials:
+            break
+        key, symbol = _steering(case)
+        notes.append(f"the mesh was aligned again, with {symbol} = {values[key]:.4g}°")
+        progress(notes[-1])
+
+    spread = uncertainty(unknowns.sizes(case), point.residuals, point.tangents, point.roughness)
+    warnings = [*spread.warnings, *_warnings(unknowns, point, case)]
+    converged = point.is_converged and not misaligned
+    if not converged:
+        cause = "it used all its trials" if search.trials >= max_trials else "no shorter step lowered the misfit"
+        cause += f". The last trial that failed: {search.failures[-1]}" if search.failures else ""
+        warnings.insert(0, f"the fit did not converge, and these are only the best values found: {cause}")
+    return Calibration(
+        case=case,
+        start=unknowns.first,
+        parameters=values,
+        standard_errors=spread.errors,
+        correlations=spread.correlations,
+        misfit=float(np.linalg.norm(np.concatenate(point.residuals))),
+        converged=converged,
+        forward_runs=search.runs,
+        failed_trials=len(search.failures),
+        fits=point.fits,
+        notes=[*notes, *_notes(point, case)],
+        warnings=warnings,
+    )

@@ -1,0 +1,249 @@
+"""The derivatives of the peak force, from one run and one backward sweep."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+from pyadjoint import Control, ReducedFunctional, stop_annotating
+
+from frictionfield.adjoint.readings import is_lost
+from frictionfield.analysis.fitting.unknowns import typical_size
+from frictionfield.analysis.taping import private_tape
+from frictionfield.case.material import GROWING, MATERIAL_UNITS, MODULI, PLASTIC_KEYS, STRENGTH_KEYS
+from frictionfield.case.schema import Case
+from frictionfield.discrete.parameters import case_values, is_scalar
+from frictionfield.errors import ConvergenceError, InputError
+from frictionfield.path.peak import accuracy
+from frictionfield.preprocess.case_file import load_case
+from frictionfield.simulation.api import Simulation, adapt, engine_of
+
+STEP, AGREEMENT = 0.01, 0.02
+"""A finite difference's step, as a share of the parameter, and how far it may then be from the derivative."""
+STRENGTHS = (*STRENGTH_KEYS, *PLASTIC_KEYS, *GROWING)
+"""The parameters that have no derivative worth reporting when the path ends before its peak."""
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A finite difference of separate runs. `value` is None if neither side could be run."""
+
+    value: float | None
+    step: float
+    scheme: str
+    agrees: bool
+
+
+def _elasticities(gradient: dict[str, float], values: dict[str, float | None], force: float) -> dict[str, float]:
+    return {key: gradient[key] * value / force for key, value in values.items() if value is not None and force}
+
+
+@dataclass(frozen=True)
+class RegionSensitivity:
+    """As in `Sensitivity`, for a change in one region alone."""
+
+    values: dict[str, float | None]
+    """None where `Simulation.parameters` has changed the case's."""
+    gradient: dict[str, float]
+    elasticities: dict[str, float]
+    differences: dict[str, Difference] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The dictionaries go by `material` key, and `pressure`. Numbers are SI, and angles are degrees."""
+
+    peak_force: float
+    peak_displacement: float
+    located: bool
+    completed: bool
+    values: dict[str, float | None]
+    """None for a parameter that is a field."""
+    gradient: dict[str, float]
+    """For a field, with respect to a uniform change in it. Without a located peak, those for the strength are NaN."""
+    warnings: list[str]
+    maps: dict[str, fd.Function] = field(default_factory=dict)
+    """Densities per unit volume, constant in each cell. Their integrals are the `gradient`."""
+    differences: dict[str, Difference] = field(default_factory=dict)
+    regions: list[RegionSensitivity] = field(default_factory=list)
+    """One for each of the case's."""
+
+    @property
+    def elasticities(self) -> dict[str, float]:
+        """Per cent of the peak force for each per cent of a parameter."""
+        return _elasticities(self.gradient, self.values, self.peak_force)
+
+
+def sensitivity(
+    case: Case | Simulation | str | Path,
+    *,
+    maps: bool = False,
+    verify: bool = False,
+    progress: Callable[[str], None] = lambda message: None,
+) -> Sensitivity:
+    """Runs a case, and differentiates its located peak force. Read the result's `warnings` before you use a number.
+
+    `maps` adds the sensitivity maps, and `verify` finite differences of two more runs for each parameter.
+    A `Simulation` is run from its start, and is left reset, with the `parameters` that it had.
+    """
+    case = load_case(case) if isinstance(case, (str, Path)) else case
+    simulation = Simulation(case) if isinstance(case, Case) else case
+    with stop_annotating():
+        adapt(simulation, progress)
+        result = _differentiate(simulation, maps, progress)
+        if verify:
+            _verify(simulation, result, progress)
+    return result
+
+
+def _verify(simulation: Simulation, result: Sensitivity, progress: Callable[[str], None]) -> None:
+    """The case's parameters, and those that a region gives a value of its own."""
+    checks: list[tuple[str, str, Sensitivity | RegionSensitivity]] = []
+    checks += [(key, key, result) for key in case_values(simulation.case)]
+    for number, (region, part) in enumerate(zip(simulation.case.regions, result.regions, strict=True)):
+        checks += [(f"regions.{number}.{key}", key, part) for key in region.material]
+    for name, key, owner in checks:
+        if not math.isfinite(derivative := owner.gradient.get(key, math.nan)):
+            continue
+        progress(f"Checking {name} against separate runs...")
+        check = owner.differences[key] = _difference(simulation, name, owner.values[key], derivative, result)
+        if check.value is None:
+            result.warnings.append(f"{name} could not be verified: the runs on both sides of it failed")
+        elif not check.agrees:
+            result.warnings.append(
+                f"the derivative for {name} is {derivative:.5g}, but a {check.scheme} difference "
+                f"gives {check.value:.5g}: the peak is not smooth over a change of {check.step:.3g}"
+            )
+
+
+@contextmanager
+def _changed(simulation: Simulation, changes: dict[str, Any]) -> Iterator[None]:
+    given = dict(simulation.parameters)
+    simulation.reset()
+    simulation.parameters.update(changes)
+    try:
+        yield
+    finally:
+        simulation.parameters.clear()
+        simulation.parameters.update(given)
+        simulation.reset()
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if is_scalar(value) or isinstance(value, Real) else None
+
+
+def _run(simulation: Simulation) -> list[str]:
+    """Follows the path, or at least gets past a peak. Returns the warning for that."""
+    simulation.advance(0.0)
+    try:
+        simulation.run()
+    except ConvergenceError as error:
+        with stop_annotating():
+            if not simulation.peak().located:
+                raise
+        return [f"the solver gave up after this peak, and the rest of the path may hold a higher one: {error}"]
+    return []
+
+
+def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str], None]) -> Sensitivity:
+    mesh, case, given = simulation.mesh, simulation.case, simulation.parameters
+    values = {key: _number(given[key]) for key in case_values(case) if key != "pressure" or case.loading.confined_axes}
+    scalars, cells = fd.FunctionSpace(mesh, "R", 0), fd.FunctionSpace(mesh, "DG", 0)
+    controls = {
+        key: fd.Function(cells if value is None or maps and key in STRENGTH_KEYS else scalars).assign(value or 0.0)
+        for key, value in values.items()
+    }
+    changes = {key: given[key] + control if values[key] is None else control for key, control in controls.items()}
+    regional = engine_of(simulation).system.parameters.regional
+    controls |= {name: fd.Function(scalars) for name in regional}
+    changes |= {name: given[name] + controls[name] if name in given else controls[name] for name in regional}
+    with _changed(simulation, changes), private_tape():
+        progress("Compiling, and running the case...")
+        warnings, peak = _run(simulation), simulation.peak()
+        progress("Sweeping back from the peak...")
+        with stop_annotating():
+            engine = engine_of(simulation)
+            summary, lost = simulation.summary(), is_lost(engine.summit(), engine.start().bracket)
+            known = {
+                name: control
+                for name, control in controls.items()
+                if peak.located or not lost and name.split(".")[-1] not in STRENGTHS
+            }
+            duals = ReducedFunctional(peak.force, list(map(Control, known.values()))).derivative() if known else []
+
+    gradient, densities = dict.fromkeys(controls, math.nan), {}
+    for (key, control), dual in zip(known.items(), duals, strict=True):
+        total = float(dual.dat.data_ro.sum())
+        gradient[key] = total if is_scalar(control) else mesh.comm.allreduce(total)
+        if maps and key in STRENGTH_KEYS:
+            densities[key] = fd.Function(cells, name=key)
+            densities[key].dat.data_wo[:] = dual.dat.data_ro / fd.assemble(fd.TestFunction(cells) * fd.dx).dat.data_ro
+    if (poisson := values["poisson_ratio"]) is not None:
+        given_as, other = MODULI if MODULI[0] in values else MODULI[::-1]
+        ratio, modulus = (2 * (1 + poisson)) ** (1 if other == "youngs_modulus" else -1), values[given_as]
+        gradient[other], values[other] = gradient[given_as] / ratio, modulus and modulus * ratio
+    if lost:
+        warnings.append(
+            f"no peak was located near {peak.displacement:.4g} m, where the force is largest, so there are no "
+            'derivatives. Try a shorter loading.step, or loading.snaps = "trace"'
+        )
+    elif not peak.located:
+        warnings.append(
+            "no peak was located, so there are no derivatives for the strength. The others are of the largest force at "
+            f"a fixed displacement of {peak.displacement:.4g} m. If the force still rises there, lengthen loading.path"
+        )
+    order = [key for key in (*MATERIAL_UNITS, "pressure") if key in gradient]
+    return Sensitivity(
+        float(peak.force),
+        float(peak.displacement),
+        peak.located,
+        summary["completed"],
+        {key: values[key] for key in order},
+        {key: gradient[key] for key in order},
+        warnings + summary["warnings"],
+        densities,
+        regions=[_region(simulation, number, gradient, float(peak.force)) for number in range(len(case.regions))],
+    )
+
+
+def _region(simulation: Simulation, number: int, gradient: dict[str, float], force: float) -> RegionSensitivity:
+    case, given, regional = simulation.case, simulation.parameters, engine_of(simulation).system.parameters.regional
+    region, stated = case.regions[number], case_values(case)
+    material, values, own = case.material_in(region), {}, {}
+    for name, (owner, key) in regional.items():
+        if owner == number:
+            changed = (
+                name in given or key in stated and key not in region.material and _number(given[key]) != stated[key]
+            )
+            values[key] = None if changed else material.modulus(key) if key in MODULI else getattr(material, key)
+            own[key] = gradient[name]
+    return RegionSensitivity(values, own, _elasticities(own, values, force))
+
+
+def _difference(
+    simulation: Simulation, name: str, value: float | None, derivative: float, result: Sensitivity
+) -> Difference:
+    """The mesh stays the same, even where a built-in one would follow the parameter."""
+    key = name.split(".")[-1]
+    step = STEP * typical_size(simulation.case, key, value)
+    origin = simulation.parameters.get(name, 0.0) if value is None or name != key else value
+    peaks = {}
+    for side in (1,) if key == "pressure" and (value or 0.0) < step else (-1, 1):
+        with _changed(simulation, {name: origin + side * step}):
+            try:
+                _run(simulation)
+            except (InputError, ConvergenceError):
+                continue
+            if (peak := simulation.peak()).located == result.located:
+                peaks[side] = peak.force
+    if not peaks:
+        return Difference(None, step, "failed", False)
+    slope = (peaks.get(1, result.peak_force) - peaks.get(-1, result.peak_force)) / (len(peaks) * step)
+    doubt = 2 * accuracy(engine_of(simulation).system) * abs(result.peak_force) / (len(peaks) * step)
+    scheme = "central" if len(peaks) == 2 else "forward" if 1 in peaks else "backward"
+    return Difference(slope, step, scheme, bool(abs(slope - derivative) <= AGREEMENT * abs(slope) + doubt))

@@ -1,0 +1,150 @@
+"""The factor of safety by strength reduction, with softening, and its gradient."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from pyadjoint import stop_annotating
+
+from frictionfield.analysis.strength_reduction.model import Weakening
+from frictionfield.analysis.strength_reduction.reliability import Reliability, reliability
+from frictionfield.case.schema import Case
+from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.parameters import case_values
+from frictionfield.errors import ConvergenceError
+from frictionfield.path.diagnosis import length_warning
+from frictionfield.path.reduction import Reduction
+from frictionfield.simulation.adapt.outcome import of_reduction
+from frictionfield.simulation.api import Simulation, passes_of
+
+MAPPED = ("cohesion", "friction_angle", "residual_friction_angle", "fracture_energy")
+PROCESS_ZONE = 50.0
+"""G G_II / Δτ², over L, from which halving L has moved a factor by under 2%."""
+SOFTENED = 1e-3
+"""The largest d below which softening has taken nothing from the factor."""
+SURFACE = 0.2
+"""Of the fastest slip: where it is more than this, a point is on the surface."""
+
+
+@dataclass(frozen=True)
+class Safety:
+    """Numbers are SI, and angles are degrees. A bound that could not be found is None, and a warning says why."""
+
+    factor_of_safety: float
+    at_peak_strength: float | None
+    at_residual_strength: float | None
+    located: bool
+    gradient: dict[str, float]
+    """By `material` key."""
+    region_gradients: list[dict[str, float]]
+    """The same for a change in each region alone."""
+    warnings: list[str]
+    curve: dict[str, Array]
+    """`displacement_m`, the sum of each step's largest, and the `factor` there."""
+    surface: fd.Function
+    """The plastic shear strain of the last step, over its largest, in each cell."""
+    maps: dict[str, fd.Function]
+    """For the strength's keys: densities per unit volume, whose integrals are the gradient of a change everywhere."""
+    factorisations: int
+    reliability: Reliability | None
+    """If the case has `[[random]]` parameters."""
+    adaptation: dict[str, Any] | None = None
+    """Under `mesh.adapt`, its passes and its estimate of the error."""
+
+
+def safety(
+    case: Case | Simulation | str | Path, *, bounds: bool = True, progress: Callable[[str], None] = lambda message: None
+) -> Safety:
+    """Applies a case's stages, and then divides its strengths and G_II by the largest factor that it stands with.
+
+    It uses the plastic law, and leaves out any main loading. Without `bounds` it does not find the factors at peak and
+    at residual strength, which take a run each. Read the result's `warnings` before you use a number.
+    """
+    with stop_annotating():
+        progress("Compiling, and reducing the strength...")
+        model = Weakening(case, progress)
+        found, passes = model.adapted or model.run(), passes_of(model.simulation)
+        adaptation, doubts = passes.report(of_reduction(found)) if passes else (None, [])
+        warnings = model.engine.mesh_warnings + found.warnings + doubts
+        surface = _surface(model, found, warnings)
+        progress("Sweeping back from the largest factor...")
+        weight, parameters = model.derivative(found), model.system.parameters
+        keys = [key for key in (*case_values(model.case), *parameters.regional) if key != "pressure"]
+        gradient = {key: model.system.domain.sum(parameters.linear({key: 1.0}) * weight) for key in keys}
+        maps = {
+            key: _in_cells(model, key, parameters.direct(weight, model.column(key)) / parameters.volumes)
+            for key in MAPPED
+            if key in keys
+        }
+        peak, residual = _bounds(model, found, warnings, progress) if bounds else (None, None)
+        try:
+            chance = reliability(model, found, weight, warnings, progress) if model.case.random else None
+        except ConvergenceError as error:
+            chance = None
+            warnings.append(f"there is no reliability index: {error}")
+    path = [state for state in found.states if state.force]
+    return Safety(
+        float(found.summit.force),
+        peak,
+        residual,
+        bool(found.summit.sides),
+        {key: value for key, value in gradient.items() if key not in parameters.regional},
+        [
+            {name: gradient[key] for key, (owner, name) in parameters.regional.items() if owner == number}
+            for number in range(len(model.case.regions))
+        ],
+        warnings,
+        {"displacement_m": np.array([s.displacement for s in path]), "factor": np.array([s.force for s in path])},
+        surface,
+        maps,
+        model.engine.driver.newton.linear.factorisations,
+        chance,
+        adaptation,
+    )
+
+
+def _in_cells(model: Weakening, name: str, values: Array) -> fd.Function:
+    space, points = fd.FunctionSpace(model.simulation.mesh, "DG", 0), model.system.equations.points.space
+    function, count = fd.Function(space, name=name), len(model.system.domain.cell_ids)
+    function.dat.data_wo[space.cell_node_list[:count, 0]] = values[points.cell_node_list[:count]].mean(axis=1)
+    return function
+
+
+def _surface(model: Weakening, found: Reduction, warnings: list[str]) -> fd.Function:
+    """Where the last step slips. Adds a warning if L is too long for the soil there."""
+    system, (start, end) = model.system, found.states[-2:]
+    system.use(found.setup)
+    system.begin(start, end.control)
+    system.trial(end.z, end.load)
+    system.observe()
+    seen, domain = system.equations.response, system.domain
+    slip = seen["shear"] + seen["opening"]
+    slip = slip / (domain.max(slip) + 1e-300)
+    # A mean of 1 / m, since only the soil that softens much matters.
+    weight = (slip > SURFACE) * system.parameters.volumes
+    m = domain.sum(weight) / (domain.sum(weight / np.maximum(seen["m"], 1e-300)) + 1e-300)
+    if m < PROCESS_ZONE:
+        warnings.append(length_warning(system, model.case.phase_field.length * m / PROCESS_ZONE))
+    return _in_cells(model, "surface", slip)
+
+
+def _bounds(
+    model: Weakening, found: Reduction, warnings: list[str], progress: Callable[[str], None]
+) -> tuple[float | None, float | None]:
+    def unsoftened(name: str) -> float | None:
+        progress(f"Again at the {name} strength...")
+        try:
+            other = model.unsoftened(name == "residual")
+        except ConvergenceError as error:
+            warnings.append(f"there is no factor at the {name} strength: {error}")
+            return None
+        warnings.extend(f"at the {name} strength, {warning}" for warning in other.warnings)
+        return float(other.summit.force)
+
+    factor = float(found.summit.force)
+    if not model.system.domain.any(model.table[:, model.column("softens")] > 0):
+        return factor, factor
+    return factor if found.summit.state.max_damage < SOFTENED else unsoftened("peak"), unsoftened("residual")

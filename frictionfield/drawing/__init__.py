@@ -1,1 +1,0 @@
-"""The parts that `frictionfield.plot` draws with. None of it needs Firedrake."""

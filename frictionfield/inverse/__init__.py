@@ -1,1 +1,0 @@
-"""What is built on a simulation's derivatives: sensitivities and calibration."""

@@ -1,0 +1,115 @@
+"""The mesh of a polygon with named sides, holes and layers."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from frictionfield.case.geometry import Geometry
+from frictionfield.case.schema import Case
+from frictionfield.case.shapes import ROUNDING, body_shape
+from frictionfield.errors import InputError
+from frictionfield.mesh.generators.outline import arrange, divided, rim, segments, with_details
+from frictionfield.mesh.generators.paving import move, pave
+from frictionfield.mesh.generators.sizes import Sizes
+from frictionfield.mesh.generators.structured import Array, Plan
+from frictionfield.mesh.grid import Grid, Indices
+from frictionfield.mesh.topology import surface_facets
+from frictionfield.mesh.zone import Zone
+
+NEAR = 0.01
+"""A layer's corner or a named point within this share of h of another line or point is taken to be on it."""
+
+
+def _axis(case: Case) -> float:
+    x = np.array(case.geometry.points)[:, 0]
+    return float(x.min() + x.max()) / 2
+
+
+def _with_images(case: Case, points: Array) -> Array:
+    """A mirrored mesh follows both what the case gives and its image."""
+    return np.vstack([points, points * [-1, 1] + [2 * _axis(case), 0]]) if case.mesh.mirror else points
+
+
+def _sizes(case: Case, body: shapely.Polygon, zone: Zone | None) -> Sizes:
+    boxes = np.reshape(case.mesh.fine or (() if zone else body.bounds), (-1, 2, 2))
+    for i, box in enumerate(boxes):
+        if not body.intersects(shapely.MultiPoint(box).envelope):
+            raise InputError(f"mesh.fine: box {i} lies outside the body; check its units")
+    bounds = np.reshape(body.bounds, (2, 2))
+    boxes = np.sort(_with_images(case, boxes), axis=1).clip(*bounds)
+    zone = zone and zone.moved(lambda points: _with_images(case, points))
+    return Sizes(case.phase_field.length / case.mesh.cells_per_length, case.mesh.growth, boxes, zone=zone)
+
+
+def _layers(case: Case) -> list[Array]:
+    """The lines that the mesh follows. Coarse cells would blur a box, so an adapted mesh follows those too."""
+    outlines = [np.array(region.polygon) for region in case.regions if region.polygon]
+    boxes = [np.array(region.box) for region in case.regions if region.box and case.mesh.adapt]
+    return [segments(each) for each in outlines + [box[[[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]] for box in boxes]]
+
+
+def _marks(case: Case) -> Array:
+    """The points that must be vertices."""
+    named = [point[:2] for point in (case.loading.point, *(support.point for support in case.supports)) if point]
+    return _with_images(case, np.array([*named, *(case.geometry.points or ())]))
+
+
+def _rounded(grid: Grid, geometry: Geometry, rims: list[Array], same: float) -> Grid:
+    """With the points on the chords of each circular hole moved out to the circle."""
+    targets, surface = grid.points.copy(), np.unique(surface_facets(grid))
+    for hole, corners in zip(geometry.holes or (), rims, strict=True):
+        if hole.radius:
+            on = surface[shapely.distance(shapely.LinearRing(corners), shapely.points(targets[surface])) <= same]
+            arms = targets[on] - hole.centre
+            targets[on] = hole.centre + hole.radius * arms / np.linalg.norm(arms, axis=1, keepdims=True)
+    return replace(grid, points=move(grid.points, grid.cells, targets, 0.01))
+
+
+def _mirrored(half: Grid, axis: float, same: float) -> Grid:
+    points, off = half.points.copy(), abs(half.points[:, 0] - axis) > same
+    points[~off, 0] = axis
+    images = np.where(off, len(points) + np.cumsum(off) - 1, np.arange(len(points)))
+    points = np.vstack([points, points[off] * [-1, 1] + [2 * axis, 0]])
+    return Grid(points, np.vstack([half.cells, images[half.cells[:, ::-1]]]))
+
+
+def _groups(grid: Grid, geometry: Geometry, rims: list[Array]) -> dict[str, Indices]:
+    """Each edge of the surface takes the names of the side or hole that is nearest."""
+    lines = [*shapely.linestrings(segments(geometry.points or ())), *map(shapely.LinearRing, rims)]
+    names = [*(geometry.sides or [()] * len(geometry.points or ())), *((hole.name,) for hole in geometry.holes or ())]
+    facets = surface_facets(grid)
+    nearest = shapely.STRtree(lines).nearest(shapely.points(grid.points[facets].mean(axis=1)))
+    members = defaultdict(list)
+    for line, own in enumerate(names):
+        for name in own:
+            members[name].append(line)
+    return {name: facets[np.isin(nearest, own)] for name, own in members.items()}
+
+
+def _build(case: Case, sizes: Sizes, cells: int) -> Grid:
+    geometry, extent = case.geometry, float(np.ptp(np.array(case.geometry.points), axis=0).max())
+    same, near = ROUNDING * extent, NEAR * min(sizes.finest, extent / 20)
+    coarse, layers = sizes.doubled(extent), _layers(case)
+    lines, marks = _with_images(case, np.vstack([np.empty((0, 2, 2)), *layers])), _marks(case)
+    rims = [rim(hole, lines, marks, coarse, near) for hole in geometry.holes or ()]
+    body = shapely.Polygon(geometry.points, rims)
+    if case.mesh.mirror:
+        _, bottom, right, top = body.bounds
+        # Rounding must not leave a corner a hair's breadth from the axis.
+        body = shapely.transform(body, lambda at: np.where(abs(at - [_axis(case), np.inf]) <= same, _axis(case), at))
+        body = body.intersection(shapely.box(_axis(case), bottom - extent, right + extent, top + extent))
+    outline = arrange(body, lines, marks, near)
+    coarse = with_details(outline, coarse)
+    grid = _rounded(pave(divided(outline, coarse), coarse, cells), geometry, rims, same)
+    if case.mesh.mirror:
+        grid = _mirrored(grid, _axis(case), same)
+    return replace(grid, boundaries=_groups(grid, geometry, rims))
+
+
+def polygon(case: Case, zone: Zone | None = None) -> Plan:
+    body = body_shape(case.geometry)
+    sizes = _sizes(case, body, zone)
+    cells = round(sizes.count(body))
+    return Plan(cells, lambda: _build(case, sizes, cells))

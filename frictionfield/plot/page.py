@@ -1,0 +1,62 @@
+"""Figures at a journal's column widths, and their files."""
+
+import csv
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from frictionfield.errors import InputError
+from frictionfield.plot.style import STYLE, columns
+
+WIDTHS = {"single": 90.0, "double": 190.0}
+"""In mm."""
+MM = 1 / 25.4
+
+
+@rc_context(STYLE)
+def figure(
+    width: Literal["single", "double"] | float = "single",
+    height: float = 65,
+    rows: int = 1,
+    columns: int = 1,
+    **grid: Any,
+) -> tuple[Figure, Any]:
+    """A figure and its axes, as from `pyplot.subplots`. Sizes are in mm: a single column is 90, and a double 190."""
+    if isinstance(width, str) and width not in WIDTHS:
+        raise InputError(f"width must be 'single', 'double' or a number of mm, not {width!r}")
+    fig = Figure(((WIDTHS[width] if isinstance(width, str) else width) * MM, height * MM), layout="constrained")
+    FigureCanvasAgg(fig)
+    return fig, fig.subplots(rows, columns, **grid)
+
+
+def settle(fig: Figure) -> None:
+    """Lays a figure out once. Axes with a fixed aspect need this pass before the one that drawing makes."""
+    if layout := fig.get_layout_engine():
+        layout.execute(fig)
+
+
+@rc_context(STYLE)
+def save(fig: Figure | Axes, stem: str | Path, dpi: float = 600) -> list[Path]:
+    """Writes `stem` as PDF and PNG, and as CSV the numbers in its lines, fields and set-ups. Returns the files."""
+    fig, stem = fig.get_figure(root=True) if isinstance(fig, Axes) else fig, Path(stem)  # type: ignore[assignment]
+    assert isinstance(fig, Figure)
+    name = stem.stem if stem.suffix in (".pdf", ".png") else stem.name
+    pdf, png, table = (stem.with_name(f"{name}.{suffix}") for suffix in ("pdf", "png", "csv"))
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    settle(fig)
+    fig.savefig(png, dpi=dpi)
+    fig.savefig(pdf, dpi=dpi, metadata={"CreationDate": None})
+    panels = [found for ax in fig.axes if (found := columns(ax))]
+    if not panels:
+        return [pdf, png]
+    with table.open("w", encoding="utf-8", newline="") as file:
+        writer, several = csv.writer(file, lineterminator="\n"), len(panels) > 1
+        writer.writerow(f"panel {k}, " * several + name for k, panel in enumerate(panels, 1) for name, _ in panel)
+        writer.writerows(zip_longest(*(np.asarray(values).tolist() for panel in panels for _, values in panel)))
+    return [pdf, png, table]

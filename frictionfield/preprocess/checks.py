@@ -1,0 +1,174 @@
+"""Whether a case and its mesh make a problem that can be solved."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise, product
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from frictionfield.case.loading import Loading, Support
+from frictionfield.case.material import Crack
+from frictionfield.case.regions import Region
+from frictionfield.case.schema import Case
+from frictionfield.errors import InputError
+from frictionfield.mesh.grid import Grid, Indices
+from frictionfield.mesh.topology import cell_widths, cells_touching, facet_normals, place
+from frictionfield.preprocess.ground_checks import check_ground
+from frictionfield.preprocess.selection import boundary_facets, region_cells, selected_points
+from frictionfield.preprocess.stages import Earthworks
+from frictionfield.preprocess.supports import Restraints
+
+__all__ = ["cell_widths", "check_grid", "resolution"]
+
+COARSEST = 2.0
+"""The L/h below which a mesh draws a warning."""
+
+
+@contextmanager
+def _naming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _extent(grid: Grid) -> str:
+    return f"the mesh spans {place(grid.points.min(axis=0))} to {place(grid.points.max(axis=0))} m"
+
+
+def _breakable(case: Case, grid: Grid) -> NDArray[np.bool_]:
+    breakable = np.ones(len(grid.cells), dtype=bool)
+    for region in case.regions:
+        breakable[region_cells(grid, region)] = not region.elastic
+    return breakable
+
+
+def resolution(case: Case, grid: Grid) -> float:
+    """L/h: as asked of a built-in mesh, or else in the finest hundredth of the cells that can break."""
+    if case.geometry.kind or case.mesh.adapt:
+        return case.mesh.cells_per_length
+    widths, breakable = cell_widths(grid), _breakable(case, grid)
+    return case.phase_field.length / float(np.percentile(widths[breakable] if breakable.any() else widths, 1))
+
+
+def _touches(grid: Grid, region: Region) -> bool:
+    if region.polygon:
+        outlines = shapely.convex_hull(shapely.multipoints(grid.points[grid.cells, :2]))
+        return bool(shapely.intersects(shapely.Polygon(region.polygon), outlines).any())
+    corners = list(product(*zip(*region.box, strict=True))) if region.box else [region.centre]
+    return bool(len(cells_touching(grid, np.array(corners), region.radius or 0.0)))
+
+
+def _check_regions(case: Case, grid: Grid) -> Iterator[str]:
+    owner, filled = np.full(len(grid.cells), -1), []
+    for i, region in enumerate(case.regions):
+        with _naming(f"regions.{i}.group"):
+            cells = region_cells(grid, region)
+        owner[cells] = i
+        if len(cells):
+            filled.append(i)
+            continue
+        if not _touches(grid, region):
+            raise InputError(f"regions.{i}: lies outside the body; {_extent(grid)}")
+        yield f"regions.{i} has no effect: it is too small to hold the centre of any cell"
+    yield from (f"regions.{i} has no effect: later regions cover it" for i in filled if i not in owner)
+
+
+def _crack_cells(grid: Grid, crack: Crack) -> Indices:
+    points = np.array(crack.points)
+    if grid.dimension == 2:
+        segments = [np.array(ends) for ends in pairwise(points)]
+        return np.concatenate([cells_touching(grid, ends, axes=facet_normals(ends)) for ends in segments])
+    sides = np.roll(points, -1, axis=0) - points
+    normal = np.cross(points - points[0], sides).sum(axis=0)
+    axes = np.vstack([normal, np.cross(normal, sides)])
+    return cells_touching(grid, points, axes=axes / np.linalg.norm(axes, axis=1, keepdims=True))
+
+
+def _check_cracks(case: Case, grid: Grid, breakable: NDArray[np.bool_]) -> Iterator[str]:
+    low, high = grid.points.min(axis=0), grid.points.max(axis=0)
+    for i, crack in enumerate(case.cracks):
+        cells = _crack_cells(grid, crack)
+        if not len(cells):
+            raise InputError(f"cracks.{i}.points: the crack lies outside the body; {_extent(grid)}")
+        if not breakable[cells].any():
+            yield f"cracks.{i} has no effect: it lies in an elastic region"
+        if abs(np.clip(crack.points, low, high) - crack.points).max() > 0.5 * (high - low).max():
+            yield f"cracks.{i} reaches far outside the body: check its units; {_extent(grid)}"
+
+
+def _points(grid: Grid, key: str, where: Loading | Support) -> Indices:
+    with _naming(f"{key}.{'point' if where.point else 'boundary'}"):
+        return selected_points(grid, where.boundary, where.point)
+
+
+def _check_surfaces(case: Case, grid: Grid) -> None:
+    surfaces = [("loading.confined_boundaries", name) for name in case.loading.confined_boundaries]
+    surfaces += [(f"loads.{i}.boundary", load.boundary) for i, load in enumerate(case.loads)]
+    surfaces += [("water.dry", name) for name in (case.water.dry if case.water else ())]
+    surfaces += [
+        (f"supports.{i}.boundary", str(each.boundary)) for i, each in enumerate(case.supports) if "normal" in each.fix
+    ]
+    if case.loading.control == "force" and case.loading.boundary:
+        surfaces.append(("loading.boundary", case.loading.boundary))
+    for key, name in surfaces:
+        with _naming(key):
+            boundary_facets(grid, name)
+
+
+def _check_supports(case: Case, grid: Grid) -> None:
+    for i, support in enumerate(case.supports):
+        _points(grid, f"supports.{i}", support)
+    loaded = () if case.loading.control == "strength" else _points(grid, "loading", case.loading)
+    for i, support in enumerate(case.supports):
+        if "normal" in support.fix and np.isin(boundary_facets(grid, str(support.boundary)), loaded).all(axis=1).any():
+            raise InputError(f'supports.{i}.fix: the main loading cannot take over from "normal"; name its axes')
+    restraints = Restraints(case, grid)
+    supported, driven, measures = restraints.supported, restraints.driven, restraints.measures
+    if case.loading.control == "force":
+        phases = [(supported & ~driven, " (under force control the loading holds nothing)")]
+    else:
+        phases = [(supported | driven, "")]
+    if case.stages:
+        phases.append((supported, " while gravity and the staged loads go on, when the loading holds nothing"))
+
+    from frictionfield.mesh.rigid import Bodies  # SciPy loads only once every name has been found.
+
+    bodies = Bodies(grid)
+    for held, when in phases:
+        if freedom := bodies.freedom(held, measures):
+            raise InputError(f"supports: {freedom}{when}; it is unsupported, so add [[supports]]")
+    works = Earthworks(case, grid)
+    for stage in range(case.stages + 1 if case.has_earthworks else 0):
+        if not (active := works.active(stage)).any():
+            raise InputError(f"regions: no ground is there in stage {stage}; check placed and dug")
+        used, cells = np.unique(grid.cells[active], return_inverse=True)
+        part = Grid(grid.points[used], cells.reshape(-1, grid.cells.shape[1]))
+        if freedom := Bodies(part).freedom(supported[used], measures[used]):
+            raise InputError(f"supports: with the regions that are there in stage {stage}, {freedom}")
+
+
+def check_grid(case: Case, grid: Grid) -> list[str]:
+    """Raises InputError if the case cannot be solved on the grid, and otherwise returns warnings."""
+    if case.dimension != grid.dimension:
+        raise InputError(f"loading.direction: has {case.dimension} components, but the mesh is {grid.dimension}D")
+    warnings = [*grid.warnings, *_check_regions(case, grid)]
+    breakable = _breakable(case, grid)
+    warnings += _check_cracks(case, grid, breakable)
+    _check_surfaces(case, grid)
+    _check_supports(case, grid)
+    warnings += check_ground(case, grid)
+    if not breakable.any():
+        warnings.append("every cell is in an elastic region, so nothing can break")
+    elif (ratio := resolution(case, grid)) < COARSEST * (1 - 1e-6):
+        remedy = "refine mesh.file or check mesh.scale" if case.mesh.file else "raise mesh.cells_per_length"
+        remedy = "raise mesh.cells_per_length" if case.mesh.adapt else remedy
+        warnings.append(
+            f"the mesh is too coarse for phase_field.length: L/h is {ratio:.3g}, and below {COARSEST:g} the strength "
+            f"and the fracture energy come out too high; {remedy}"
+        )
+    if case.phase_field.length > (size := np.ptp(grid.points, axis=0).max()) / 4:
+        warnings.append(f"a band is 4 phase_field.length wide, more than the body's {size:.4g} m: check the units")
+    return warnings

@@ -1,0 +1,58 @@
+"""Whether the water, the earthworks and the loads of a case fit its mesh and one another."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from frictionfield.case.schema import Case
+from frictionfield.errors import InputError
+from frictionfield.mesh.grid import Grid
+from frictionfield.mesh.patches import Patches
+from frictionfield.preprocess.selection import boundary_facets, cell_materials, selected_points
+from frictionfield.preprocess.stages import Earthworks, Moment, wetness
+
+FLUID_DENSITIES = (700.0, 1400.0)
+"""Outside these, in kg/m³, the unit weight probably belongs with another gravity."""
+
+
+def _check_loads(case: Case, grid: Grid, works: Earthworks) -> None:
+    """A load on ground that is not there would be lost."""
+    loads = [(f"loads.{i}", each.boundary, each.between, each.stage) for i, each in enumerate(case.loads)]
+    loads += [("loading.confined_boundaries", name, None, 0) for name in case.loading.confined_boundaries]
+    for key, boundary, between, stage in loads:
+        if not (between or case.has_earthworks):
+            continue
+        patches = Patches(grid, boundary_facets(grid, boundary))
+        cells = patches.cells[patches.within(between).max(axis=1) > 1e-6]
+        if not len(cells):
+            raise InputError(f"{key}.between: no part of {boundary!r} lies between these values of x")
+        if (placed := works.placed[cells].max()) > stage:
+            raise InputError(f"{key}: acts from stage {stage} on ground that is placed only in stage {placed}")
+        if np.isfinite(works.dug[cells]).any():
+            raise InputError(f"{key}: acts on ground that is dug out; limit it by between, or split its boundary")
+    if case.has_earthworks and case.loading.control != "strength":
+        pushed = selected_points(grid, case.loading.boundary, case.loading.point)
+        if not np.isin(pushed, grid.cells[works.active(case.stages)]).all():
+            raise InputError("loading: acts on ground that has been dug out")
+
+
+def _check_water(case: Case, grid: Grid) -> Iterator[str]:
+    assert case.water
+    corners, gravity = grid.points[grid.cells], float(np.linalg.norm(case.gravity or 0))
+    wet = np.array([wetness(case, Moment(stage), corners)[0] for stage in range(case.stages + 1)])
+    if not wet.any():
+        yield "water.table has no effect: it lies below the whole body"
+    if not FLUID_DENSITIES[0] <= (fluid := case.water.unit_weight / gravity) <= FLUID_DENSITIES[1]:
+        yield f"water.unit_weight and gravity make a fluid of {fluid:.4g} kg/m^3: check that they belong together"
+    materials, which = cell_materials(case, grid)
+    for number in np.unique(which[wet.max(axis=0) > 0.5]):
+        if (materials[number].saturated_density or materials[number].density) < fluid:
+            where = f"regions.{number - 1}" if number else "material"
+            yield f"{where} is lighter than water and lies under the table: give its whole density, not the buoyant one"
+
+
+def check_ground(case: Case, grid: Grid) -> list[str]:
+    """Raises InputError, or returns warnings."""
+    works = Earthworks(case, grid)
+    _check_loads(case, grid, works)
+    return list(_check_water(case, grid)) if case.water else []

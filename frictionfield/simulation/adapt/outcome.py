@@ -1,0 +1,76 @@
+"""One pass, followed to its end."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from frictionfield.adjoint.inputs import localised
+from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.state import State
+from frictionfield.discrete.system import Setup, System
+from frictionfield.errors import ConvergenceError, InputError
+from frictionfield.path.reduction import Reduction, reduce_strength
+from frictionfield.simulation.engine import Engine
+
+AHEAD = 0.3
+"""Of the last leg of the path."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    setup: Setup
+    before: State
+    top: State
+    last: State
+    """The step with the largest force or factor, between the one before it and the last of all."""
+    value: Callable[[], float]
+    """Locates the peak force, or gives the factor of safety."""
+    completed: bool = True
+    reduction: Reduction | None = None
+
+
+Follow = Callable[[Engine], Outcome]
+"""Raises `ConvergenceError` only if there is nothing to show."""
+
+
+def so_far(engine: Engine) -> Outcome:
+    path, completed = engine.start(), engine.leg == len(engine.case.loading.path)
+    before, top = path.bracket.before, path.bracket.top
+    return Outcome(path.setup, before or top, top, path.state, lambda: float(engine.summit().force), completed)
+
+
+def loaded(engine: Engine) -> Outcome:
+    """Along `loading.path`, as far as the solver gets."""
+    try:
+        for _ in engine.steps():
+            pass
+    except ConvergenceError:
+        if not engine.rows:
+            raise
+    return so_far(engine)
+
+
+def looked_ahead(engine: Engine, outcome: Outcome) -> Outcome:
+    """If the force is still rising, a scout goes on past its path: being coarse, it is late to form its bands."""
+    if outcome.reduction or not outcome.completed or outcome.top is not outcome.last:
+        return outcome
+    value, (*_, start, end) = outcome.value(), (0.0, *engine.case.loading.path)
+    with suppress(ConvergenceError, InputError):
+        for _step in engine.advance(end + AHEAD * (end - start)):
+            pass
+    return replace(so_far(engine), value=lambda: value)
+
+
+def of_reduction(found: Reduction) -> Outcome:
+    states = found.states
+    top = max(range(1, len(states)), key=lambda step: states[step].force)
+    return Outcome(
+        found.setup, states[top - 1], states[top], states[-1], lambda: float(found.summit.force), True, found
+    )
+
+
+def weakened(engine: Engine, change: Callable[[System, Array], Array] | None = None) -> Outcome:
+    """To the largest factor of safety; with `change`, for another table of parameters."""
+    setup, unsolved = engine.system.configure(localised(engine.parameters, engine.domain))
+    setup = replace(setup, table=change(engine.system, setup.table)) if change else setup
+    return of_reduction(reduce_strength(engine.driver, setup, unsolved))

@@ -1,0 +1,251 @@
+"""`Simulation`: a case on Firedrake, to be stepped, read and differentiated."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from pyadjoint import annotate_tape, stop_annotating
+
+from frictionfield.adjoint.arrays import each, taped_array, taped_on_use
+from frictionfield.adjoint.recorder import Reader
+from frictionfield.case.schema import Case
+from frictionfield.discrete import fields
+from frictionfield.discrete.foreign import case_on
+from frictionfield.discrete.parameters import is_scalar
+from frictionfield.errors import InputError
+from frictionfield.mesh.grid import Grid
+from frictionfield.model.degradation import Degradation
+from frictionfield.model.strength import Strength, mohr_coulomb
+from frictionfield.path import diagnosis
+from frictionfield.simulation.adapt.outcome import Outcome, so_far
+from frictionfield.simulation.adapt.passes import Passes
+from frictionfield.simulation.engine import Engine
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The force of largest magnitude. Under annotation `force` is on the tape."""
+
+    force: float
+    displacement: float
+    located: bool
+    """False if it is only the largest step: the force was still rising there, or the search failed."""
+
+
+def _column(reader: Reader, name: str, value: float) -> Any:
+    return value if name == "step" else reader.column(name, value)
+
+
+class Simulation:
+    """A case, ready to run.
+
+    `strength(pressure, material)` returns the peak and residual shear strengths, and `degradation(d, m)` returns g;
+    both are written in UFL. If annotation is on when the first step is taken, the run goes on pyadjoint's tape, and
+    its states are kept in `tape_directory` if one is given. All methods are collective.
+
+    A Firedrake `mesh` replaces the case's geometry or mesh file, and its markers are the names of its groups.
+
+    Under `mesh.adapt` the passes are made before the first step, with `parameters` as they are then. `mesh` is a
+    coarse one until that, and theirs from there on, even after `reset`.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        *,
+        mesh: fd.MeshGeometry | Grid | None = None,
+        strength: Strength = mohr_coulomb,
+        degradation: Degradation | None = None,
+        comm: MPI.Comm = MPI.COMM_WORLD,
+        tape_directory: str | Path | None = None,
+    ) -> None:
+        given: dict[str, Any] = {"strength": strength} if strength is not mohr_coulomb else {}
+        given |= {"degradation": degradation} if degradation else {}
+        if mesh is not None and not isinstance(mesh, Grid):
+            case, mesh = case_on(case, mesh), None
+        self._source = (Passes if case.mesh.adapt else Engine)(case, given, comm, tape_directory, mesh)
+
+    @property
+    def _current(self) -> Engine:
+        """Under `mesh.adapt`, this may still be a scout's."""
+        return self._source.engine if isinstance(self._source, Passes) else self._source
+
+    @property
+    def _engine(self) -> Engine:
+        if adapt(self):
+            self._current.reset()
+        return self._current
+
+    @property
+    def case(self) -> Case:
+        return self._source.case
+
+    @case.setter
+    def case(self, case: Case) -> None:
+        if case != self.case:
+            raise InputError("case: a Simulation keeps the case that it was made with. Make another")
+
+    @property
+    def mesh(self) -> fd.MeshGeometry:
+        """The Firedrake mesh."""
+        return self._current.domain.mesh
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The `material` keys and `pressure`, as Functions on the "R" space: the controls for pyadjoint.
+
+        Before the first step, any but `pressure` can be replaced by a Function or a UFL expression on any mesh, and a
+        UFL tensor under `initial_stress` is added to the case's. Regions apply on top of these.
+        """
+        return self._current.parameters
+
+    @parameters.setter
+    def parameters(self, values: dict[str, Any]) -> None:
+        self._current.parameters = values
+
+    def reset(self) -> None:
+        """Go back to before the first step, to run again with other `parameters`."""
+        self._current.reset()
+
+    def steps(self) -> Iterator[dict[str, float]]:
+        """Follow what is left of `loading.path`, and yield the curve's row for each step, the initial state first."""
+        for row in self._engine.steps():
+            yield taped_on_use(row, partial(_column, self._engine.reader()))
+
+    def run(self) -> "Simulation":
+        """Follow what is left of `loading.path`."""
+        if not annotate_tape():
+            adapt(self)  # Its last pass is this run.
+        for _ in self.steps():
+            pass
+        return self
+
+    def advance(self, displacement: float | fd.Function) -> float:
+        """Load to a displacement, whatever `loading.path` says, and return the force there.
+
+        The displacement can be a control: an AdjFloat, or a Function on the "R" space.
+        """
+        if isinstance(displacement, fd.Function) and not is_scalar(displacement):
+            raise InputError('advance: the displacement must be a number or a Function on the "R" space, not a field')
+        if not math.isfinite(displacement):
+            raise InputError(f"advance: the displacement must be a finite number, not {float(displacement)}")
+        for _ in self._engine.advance(displacement):
+            pass
+        return self.force
+
+    @property
+    def curve(self) -> dict[str, NDArray[np.float64]]:
+        """The columns of `curve.csv`, so far."""
+        self._engine.start()
+        rows = self._engine.rows
+        readers = [self._engine.reader(number) for number in range(len(rows))]
+
+        def taped(name: str, values: NDArray[np.float64]) -> Any:
+            return taped_array([_column(reader, name, x) for reader, x in zip(readers, values.tolist(), strict=True)])
+
+        return taped_on_use({name: np.array([row[name] for row in rows]) for name in rows[0]}, taped)
+
+    @property
+    def force(self) -> float:
+        force: float = self._engine.reader().column("force_N", self._engine.start().state.force)
+        return force
+
+    @property
+    def displacement(self) -> fd.Function:
+        """A copy of the current displacement field."""
+        return self._nodal("displacement")
+
+    @property
+    def damage(self) -> fd.Function:
+        """A copy of the current phase field."""
+        return self._nodal("damage")
+
+    def _nodal(self, name: str) -> fd.Function:
+        engine = self._engine
+        return engine.reader().field(name, fields.nodal(engine.system, engine.start().state.z, name))
+
+    def fields(self) -> dict[str, fd.Function]:
+        """Displacement and damage at the nodes, and the law's outputs in the cells, such as the stress."""
+        return taped_on_use(self._engine.fields(self._engine.start()), self._engine.reader().field)
+
+    def peak(self) -> Peak:
+        """The peak so far, located between the steps."""
+        summit, reader = self._engine.summit(), self._engine.reader()
+        displacement = summit.state.origin(self._engine.system.loads.main)[1]
+        displacement = reader.without_derivative("the peak's displacement", displacement)
+        return Peak(reader.peak(summit), displacement, bool(summit.sides))
+
+    def summary(self) -> dict[str, Any]:
+        """The results and the checks on them, as in `summary.json`. Read its `warnings` before you use a number."""
+        reader, summit = self._engine.reader(), self._engine.summit() if annotate_tape() else None
+
+        def taped(key: str, value: Any) -> Any:
+            if key == "peak_force_N" and summit:
+                return reader.peak(summit)
+            if key in ("final_force_N", "final_displacement_m"):
+                return reader.column(key.removeprefix("final_"), value)
+            return each(value, lambda x: reader.without_derivative(f"summary: {key}", x) if isinstance(x, float) else x)
+
+        with stop_annotating():
+            summary = self._summary()
+        return taped_on_use(summary, taped)
+
+    def _summary(self) -> dict[str, Any]:
+        engine, path, peak = self._engine, self._engine.start(), self.peak()
+        engine.show(path)
+        bands, row = diagnosis.find_bands(engine.system), engine.rows[-1]
+        warnings = engine.mesh_warnings + diagnosis.find_warnings(engine.system, path, bands)
+        if not peak.located and path.bracket.encloses_peak:
+            warnings.append("the peak could not be located between steps; it is the largest force at a step")
+        adaptation = {}
+        if isinstance(self._source, Passes):
+            adaptation["adaptation"], doubts = self._source.report(so_far(engine))
+            warnings += doubts
+        return {
+            "peak_force_N": float(peak.force),
+            "peak_displacement_m": peak.displacement,
+            "peak_located": peak.located,
+            "final_force_N": row["force_N"],
+            "final_displacement_m": row["displacement_m"],
+            "completed": engine.leg == len(self.case.loading.path),
+            "stopped_at_zero_force": engine.unloaded,
+            "cells": len(engine.domain.grid.cells),
+            "steps": path.step,
+            "step_cuts": engine.driver.stepper.cuts,
+            "newton_iterations": engine.driver.newton.iterations,
+            "factorisations": engine.driver.newton.linear.factorisations,
+            "energy_error": diagnosis.energy_error(row, path),
+            "overstress": None if "strength" in engine.system.law.setting.given else path.overstress[0],
+            "snaps": [
+                dict(zip(("displacement_m", "force_drop_N", "released_energy_J"), snap, strict=True))
+                for snap in path.snaps
+            ],
+            "band_misfit_deg": max((band["misfit_deg"] for band in bands if engine.system.law.planes), default=None),
+            "bands": bands,
+            **adaptation,
+            "warnings": warnings,
+        }
+
+
+def engine_of(simulation: Simulation, adapted: bool = True) -> Engine:
+    """For the package's own use, as are the next two. If not `adapted`, no pass is made for it."""
+    return simulation._engine if adapted else simulation._current
+
+
+def passes_of(simulation: Simulation) -> Passes | None:
+    return simulation._source if isinstance(simulation._source, Passes) else None
+
+
+def adapt(simulation: Simulation, progress: Callable[[str], None] = lambda message: None) -> Outcome | None:
+    """Makes the passes of `mesh.adapt`, if they are still to be made, and returns the last."""
+    if not (passes := passes_of(simulation)) or passes.scouted:
+        return None
+    passes.say = progress
+    return passes.settle()
