@@ -9,7 +9,7 @@ from frictionfield.case.geometry import Polygon
 from frictionfield.case.material import MATERIAL_UNITS, MODULI
 from frictionfield.case.messages import unknown_key
 from frictionfield.case.units import to_si
-from frictionfield.case.values import Flag, Length, Name, Point, Size, Stage, Table
+from frictionfield.case.values import Flag, Label, Length, Name, Point, Size, Stage, Table
 
 
 def _material_values(table: Any, units: Mapping[str, str]) -> Any:
@@ -27,6 +27,7 @@ def _material_values(table: Any, units: Mapping[str, str]) -> Any:
 
 
 class Region(Table):
+    name: Label | None = None
     group: Name | None = None
     centre: Point | None = None
     radius: Size | None = None

@@ -24,8 +24,10 @@ from frictionfield.case.regions import Region
 from frictionfield.case.values import (
     Acceleration,
     Duration,
+    Label,
     Length,
     Number,
+    Point,
     Table,
     Whole,
 )
@@ -59,6 +61,19 @@ class Output(Table):
     checkpoint_interval: Duration = 30.0
 
 
+class Probe(Table):
+    """A point of the body at which a run records the displacement, the stress and the pore pressure."""
+
+    name: Label
+    point: Point
+
+
+class Safety(Table):
+    """Settings for the factor of safety. A slide shallower than `least_depth` does not count as a failure."""
+
+    least_depth: Annotated[Length, Field(ge=0)] = 0.0
+
+
 class Case(Table):
     version: Annotated[Whole, Field(ge=1)] = VERSION
     material: Material
@@ -77,6 +92,8 @@ class Case(Table):
     loads: tuple[Load, ...] = ()
     cracks: tuple[Crack, ...] = ()
     random: tuple[Random, ...] = ()
+    probes: tuple[Probe, ...] = ()
+    safety: Safety = Field(default_factory=Safety)
     solver: Solver = Field(default_factory=Solver)
     output: Output = Field(default_factory=Output)
 
@@ -106,6 +123,10 @@ class Case(Table):
         stages += [load.stage for load in self.loads] + [each.dug or each.placed or 0 for each in self.regions]
         stages += [each.stage for each in self.water.stages] if self.water else []
         return max(*stages, self.seismic.stage or max(stages) + 1) if self.seismic else max(stages)
+
+    def region_label(self, index: int) -> str:
+        """What legends and messages call a region: its `name`, or else its key, such as `regions.0`."""
+        return self.regions[index].name or f"regions.{index}"
 
     def material_in(self, region: Region) -> Material:
         """The base material with a region's values and factors applied."""
@@ -191,6 +212,15 @@ class Case(Table):
         yield from ((f"supports.{i}.point", support.point) for i, support in enumerate(self.supports))
         yield from ((f"loads.{i}.traction", load.traction) for i, load in enumerate(self.loads))
         yield from ((f"cracks.{i}.points", crack.points[0]) for i, crack in enumerate(self.cracks))
+        yield from ((f"probes.{i}.point", probe.point) for i, probe in enumerate(self.probes))
+
+    @model_validator(mode="after")
+    def _has_distinct_probes(self) -> Self:
+        first: dict[str, int] = {}
+        for i, probe in enumerate(self.probes):
+            if first.setdefault(probe.name, i) != i:
+                raise ValueError(f"probes.{i}.name: {probe.name!r} is already the name of probes.{first[probe.name]}")
+        return self
 
     @model_validator(mode="after")
     def _has_one_dimension(self) -> Self:

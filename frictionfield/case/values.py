@@ -35,6 +35,12 @@ def _name(value: Any) -> Any:
     return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
+def _one_line(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError(f"{text!r} must be one line of visible text")
+    return text
+
+
 def _listed(value: Any) -> Any:
     return (value,) if isinstance(value, (str, Real)) else value
 
@@ -72,6 +78,8 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 AnyCase = BeforeValidator(lambda word: word.lower() if isinstance(word, str) else word)
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_name)]
+Label = Annotated[Name, AfterValidator(_one_line)]
+"""A name that the user chooses, and that is shown in legends, messages and the headings of tables."""
 
 Stage = Annotated[Whole, Field(ge=1, le=1000)]
 

@@ -99,6 +99,12 @@ def _check_cracks(case: Case, grid: Grid, breakable: NDArray[np.bool_]) -> Itera
             yield f"cracks.{i} reaches far outside the body: check its units; {_extent(grid)}"
 
 
+def _check_probes(case: Case, grid: Grid) -> None:
+    for i, probe in enumerate(case.probes):
+        if not len(cells_touching(grid, [probe.point])):
+            raise InputError(f"probes.{i}.point: {place(probe.point)} lies outside the body; {_extent(grid)}")
+
+
 def _points(grid: Grid, key: str, where: Loading | Support) -> Indices:
     with _naming(f"{key}.{'point' if where.point else 'boundary'}"):
         return selected_points(grid, where.boundary, where.point)
@@ -157,6 +163,7 @@ def check_grid(case: Case, grid: Grid) -> list[str]:
     warnings = [*grid.warnings, *_check_regions(case, grid)]
     breakable = _breakable(case, grid)
     warnings += _check_cracks(case, grid, breakable)
+    _check_probes(case, grid)
     _check_surfaces(case, grid)
     _check_supports(case, grid)
     warnings += check_ground(case, grid)
