@@ -1,8 +1,6 @@
 """Many runs across the cores, each in a process of its own, and a grid of them as one table."""
 
-import csv
 import hashlib
-import io
 import json
 import math
 import os
@@ -24,8 +22,10 @@ from frictionfield.errors import InputError
 from frictionfield.output import folder as files
 from frictionfield.output.checkpoint import describe, read_checkpoint
 from frictionfield.output.console import Reporter
+from frictionfield.output.guard import held
 from frictionfield.output.results import read_summary
 from frictionfield.output.signals import deferred_signals
+from frictionfield.output.text import csv_lines
 from frictionfield.preprocess.case_file import dump_case, load_case, override
 from frictionfield.preprocess.checks import check_grid
 from frictionfield.preprocess.meshing import load_grid
@@ -230,12 +230,11 @@ def sweep(
 
     def tabulate() -> list[dict[str, Any]]:
         rows = [_row(points[name][1], summary, name) for name, summary in zip(points, pool.results(), strict=True)]
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([list(rows[0]), *(map(_cell, row.values()) for row in rows)])
-        files.write_atomically(folder / TABLE, text.getvalue())
+        cells = ([x if type(x) in (int, float) else _cell(x) for x in row.values()] for row in rows)
+        files.write_atomically(folder / TABLE, csv_lines([list(rows[0]), *cells]))
         return rows
 
-    with files.locked(folder), closing(pool.run()) as endings:
+    with held(folder), closing(pool.run()) as endings:
         tabulate()
         for _ in endings:
             tabulate()

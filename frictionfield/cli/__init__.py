@@ -15,7 +15,7 @@ from typing import Any
 from frictionfield._version import __version__
 from frictionfield.cli.pipe import Pipe
 from frictionfield.errors import ConvergenceError, InputError
-from frictionfield.output.signals import survive_closed_pipes
+from frictionfield.output.signals import sigterm_interrupts, survive_closed_pipes
 
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 
@@ -38,7 +38,7 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="frictionfield",
         description="Phase-field simulation of frictional shear fracture in soil and rock.",
-        epilog="Exit status: 0 done, 1 the solver gave up, 2 bad input.",
+        epilog="Exit status: 0 done, 1 the solver gave up, 2 bad input or a failed write, 130 interrupted.",
     )
     parser.add_argument("--version", action="version", version=f"frictionfield {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
@@ -71,8 +71,8 @@ def _dispatch(argv: Sequence[str]) -> int:
         return _fail(f"error: {error}", 2)
     except ConvergenceError as error:
         return _fail(f"the solver gave up: {error}", 1)
-    except KeyboardInterrupt:
-        return _fail("interrupted", 130)
+    except KeyboardInterrupt as stop:
+        return _fail(str(stop) or "interrupted", 130)
     except OSError as error:
         message = f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
         if (world := _world()) is not None and world.size > 1:
@@ -116,6 +116,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.reconfigure(errors="backslashreplace")
         output = stack.enter_context(redirect_stdout(Pipe(sys.stdout)))
         stack.enter_context(redirect_stderr(Pipe(sys.stderr)))
+        stack.enter_context(sigterm_interrupts())
         status = _dispatch(arguments) or 141 * output.broken
     if argv is None:
         gc.freeze()  # Firedrake collects garbage several times over as the process exits.

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from frictionfield.cli.inverse import check_output, print_table, results
+from frictionfield.cli.inverse import print_table, results
 from frictionfield.cli.options import add_case, add_output, case_from
 from frictionfield.errors import InputError
 
@@ -81,6 +81,7 @@ def _bounds(settings: list[str]) -> "Bounds":
 
 def _check_folder(folder: Path, data: list[Path], overwrite: bool) -> None:
     from frictionfield.output import folder as files
+    from frictionfield.output.guard import check_output
 
     ours = [*results(folder, "calibration"), folder / files.CASE]
     if files.holds_run(folder):
@@ -102,7 +103,8 @@ def execute(args: Namespace) -> int:
     from frictionfield.lab.experiments import read_experiments
     from frictionfield.output import folder as files
     from frictionfield.output.console import Reporter
-    from frictionfield.output.ranks import failing_together, on_first
+    from frictionfield.output.guard import held, replacing
+    from frictionfield.output.ranks import on_first
 
     keys, bounds = [_key(key) for text in args.fit for key in text.split(",") if key.strip()], _bounds(args.bounds)
     pressures = [_quantity("--pressure", text, "Pa") for text in args.pressure]
@@ -126,23 +128,23 @@ def execute(args: Namespace) -> int:
     from frictionfield.plot.inverse import as_read, fit
 
     def draw() -> None:
-        save(as_read(experiments, case), folder / AS_READ, dpi=200)
+        with replacing(folder) as draft:
+            save(as_read(experiments, case), draft / AS_READ, dpi=200)
 
     def write() -> None:
-        numbers = results(folder, "calibration")[0]
-        numbers.unlink(missing_ok=True)
-        save(fit(result), folder / "calibration", dpi=300)
-        files.write_case(folder, result.case)
-        files.write_json(numbers, {"format_version": files.FORMAT_VERSION} | _record(result))
+        with replacing(folder, results(folder, "calibration")) as draft:
+            save(fit(result), draft / "calibration", dpi=300)
+            files.write_case(draft, result.case)
+            files.write_json(draft / "calibration.json", {"format_version": files.FORMAT_VERSION} | _record(result))
 
-    with failing_together(MPI.COMM_WORLD):
+    with held(folder, MPI.COMM_WORLD, lambda: _check_folder(folder, args.data, args.overwrite)):
         on_first(MPI.COMM_WORLD, draw)
         reporter.say(f"The data, as they were read, are drawn in {folder / AS_READ}.png")
         result = calibrate(case, experiments, keys, bounds=bounds, max_trials=args.max_trials, progress=reporter.say)
         _print(result)
+        reporter.warn(result.warnings)
         on_first(MPI.COMM_WORLD, write)
-    print(f"The results are in {folder}", flush=True)
-    reporter.warn(result.warnings)
+    reporter.saved(folder)
     return 0 if result.converged else 1
 
 

@@ -1,29 +1,26 @@
-"""What `sensitivity` and `calibrate` share: their folder's guard, and their tables."""
+"""What the commands that analyse a case share: the names of their files, and their printed tables."""
 
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from frictionfield.errors import InputError
+if TYPE_CHECKING:
+    from frictionfield.case.schema import Case
 
 
 def results(folder: Path, stem: str) -> list[Path]:
-    """The numbers, which are written last, and the files of the figure."""
+    """The files of a result: first its JSON, and then its figure as PNG, PDF and CSV."""
     return [folder / f"{stem}.{suffix}" for suffix in ("json", "png", "pdf", "csv")]
 
 
-def check_output(folder: Path, files: Iterable[Path], overwrite: bool) -> None:
-    """Raises unless `files` can be written in the folder. Writes nothing."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"{nearest} is not a folder that the results can be written in")
-    for path in files:
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Choose another folder, or replace it with --overwrite")
+def region_key(case: "Case", number: int, key: str) -> str:
+    """A region's parameter in a printed table, such as `regions.0.cohesion (soft clay)`."""
+    name = case.regions[number].name
+    return f"regions.{number}.{key}" + f" ({name})" * bool(name)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Aligned, and never wrapped or cut short, so that no digit is lost."""
+    """Prints aligned columns. No line is wrapped or cut short, so that no digit is lost."""
     lines = [headings, *rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for name, *cells in lines:

@@ -23,6 +23,7 @@ def execute(args: Namespace) -> int:
     if not 0 <= args.magnify < math.inf:
         raise InputError(f"--magnify must be 0 or more, not {args.magnify}")
 
+    from frictionfield.output.guard import held, replacing
     from frictionfield.output.results import Results
 
     run = Results(args.run)
@@ -32,7 +33,9 @@ def execute(args: Namespace) -> int:
 
     drawings = {"curve": plot.curves(run, peaks=True), "energy": plot.energies(run), "setup": plot.setup(run.folder)}
     drawings |= {name: plot.field(run, name, magnify=args.magnify) for name in ("damage", "displacement")}
-    for name, axes in drawings.items():
-        print(*plot.save(axes, folder / name), flush=True)
-    print(plot.animation(run, magnify=args.magnify))
+    with held(folder), replacing(folder) as draft:
+        written = [plot.save(axes, draft / name) for name, axes in drawings.items()]
+        written.append([plot.animation(run, draft / "animation.gif", magnify=args.magnify)])
+    for paths in written:
+        print(*(folder / path.name for path in paths))
     return 0

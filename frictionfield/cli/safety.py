@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from frictionfield.cli.inverse import check_output, print_table, results
+from frictionfield.cli.inverse import print_table, region_key, results
 from frictionfield.cli.options import add_case, add_output
 
 if TYPE_CHECKING:
@@ -31,7 +31,8 @@ def execute(args: Namespace) -> int:
 
     from frictionfield.output import folder as files
     from frictionfield.output.console import Reporter
-    from frictionfield.output.ranks import failing_together, on_first
+    from frictionfield.output.guard import check_output, held, replacing
+    from frictionfield.output.ranks import on_first
 
     ours = [*results(folder, "safety"), *results(folder, "safety-maps")[1:], folder / "surface" / files.FIELDS]
     check_output(folder, ours, args.overwrite)
@@ -41,21 +42,16 @@ def execute(args: Namespace) -> int:
     from frictionfield.analysis.strength_reduction.safety import safety
     from frictionfield.simulation.api import Simulation
 
-    def clear() -> None:
-        (folder / "surface").mkdir(parents=True, exist_ok=True)
-        for path in ours:
-            path.unlink(missing_ok=True)
-
     comm, reporter = MPI.COMM_WORLD, Reporter(True, case.dimension)
-    with failing_together(comm):
+    with held(folder, comm, lambda: check_output(folder, ours, args.overwrite)):
         simulation = Simulation(case)
         result = safety(simulation, bounds=not args.no_bounds, progress=reporter.say)
-        on_first(comm, clear)
-        _draw(result, simulation, folder, args.maps)
-        on_first(comm, lambda: files.write_json(ours[0], _record(result, case)))
-    _print(result, case)
-    print(f"The results are in {folder}", flush=True)
-    reporter.warn(result.warnings)
+        _print(result, case)
+        reporter.warn(result.warnings)
+        with replacing(folder, ours + files.numbered_files(folder / "surface", "fields"), comm) as draft:
+            _draw(result, simulation, draft, args.maps)
+            on_first(comm, lambda: files.write_json(draft / "safety.json", _record(result, case)))
+    reporter.saved(folder)
     unfinished = case.random and not (result.reliability and result.reliability.converged)
     return int(bool(unfinished) or not result.located)
 
@@ -85,7 +81,10 @@ def _record(result: "Safety", case: "Case") -> dict[str, Any]:
         "at_residual_strength": result.at_residual_strength,
         "located": result.located,
         "gradient": result.gradient,
-        "regions": [{"gradient": gradient} for gradient in result.region_gradients],
+        "regions": [
+            {"name": region.name, "gradient": gradient}
+            for region, gradient in zip(case.regions, result.region_gradients, strict=True)
+        ],
         "reliability": result.reliability and asdict(result.reliability),
         "curve": {name: values.tolist() for name, values in result.curve.items()},
         "cells": result.surface.function_space().dim(),
@@ -110,7 +109,7 @@ def _print(result: "Safety", case: "Case") -> None:
     lines = [(key, key, case.material, value) for key, value in result.gradient.items()]
     for number, (region, gradient) in enumerate(zip(case.regions, result.region_gradients, strict=True)):
         stated = [key for key in gradient if key in region.material | region.scale]
-        lines += [(f"regions.{number}.{key}", key, case.material_in(region), gradient[key]) for key in stated]
+        lines += [(region_key(case, number, key), key, case.material_in(region), gradient[key]) for key in stated]
     rows = []
     for name, key, material, derivative in lines:
         value = getattr(material, key) or 0.0

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from frictionfield.cli.inverse import check_output, print_table, results
+from frictionfield.cli.inverse import print_table, region_key, results
 from frictionfield.cli.options import add_case, add_output, case_from
 
 if TYPE_CHECKING:
@@ -29,7 +29,8 @@ def execute(args: Namespace) -> int:
 
     from frictionfield.output import folder as files
     from frictionfield.output.console import Reporter
-    from frictionfield.output.ranks import failing_together, on_first
+    from frictionfield.output.guard import check_output, held, replacing
+    from frictionfield.output.ranks import on_first
 
     maps = folder / "maps"
     ours = [*results(folder, "sensitivity"), folder / "maps.png", folder / "maps.pdf", maps / files.FIELDS]
@@ -42,28 +43,22 @@ def execute(args: Namespace) -> int:
     from frictionfield.plot.inverse import elasticities
     from frictionfield.simulation.api import Simulation
 
-    def write() -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in ours + files.numbered_files(maps, "fields"):
-            path.unlink(missing_ok=True)
-        save(elasticities(result), folder / "sensitivity", dpi=300)
-
     comm, reporter = MPI.COMM_WORLD, Reporter(True, case.dimension)
-    with failing_together(comm):
+    with held(folder, comm, lambda: check_output(folder, ours, args.overwrite)):
         simulation = Simulation(case)
         result = sensitivity(simulation, maps=args.maps, verify=args.verify, progress=reporter.say)
-        on_first(comm, write)
-        if result.maps:
-            _write_maps(result, simulation, maps)
-        on_first(comm, lambda: files.write_json(ours[0], _record(result, case)))
-    _print(result, case)
-    print(f"The results are in {folder}", flush=True)
-    reporter.warn(result.warnings)
+        _print(result, case)
+        reporter.warn(result.warnings)
+        with replacing(folder, ours + files.numbered_files(maps, "fields"), comm) as draft:
+            on_first(comm, lambda: save(elasticities(result), draft / "sensitivity", dpi=300))
+            if result.maps:
+                _write_maps(result, simulation, draft / maps.name)
+            on_first(comm, lambda: files.write_json(draft / "sensitivity.json", _record(result, case)))
+    reporter.saved(folder)
     return 0 if result.completed and result.located else 1
 
 
 def _write_maps(result: "Sensitivity", simulation: "Simulation", folder: Path) -> None:
-
     from frictionfield.output.frames import FrameWriter
     from frictionfield.output.ranks import on_first
     from frictionfield.plot import save
@@ -71,7 +66,6 @@ def _write_maps(result: "Sensitivity", simulation: "Simulation", folder: Path) -
     from frictionfield.simulation.api import engine_of
 
     domain = engine_of(simulation).domain
-    on_first(domain.comm, lambda: folder.mkdir(exist_ok=True))
     FrameWriter(folder, simulation.mesh, {}).write(0, result.maps)
     densities = {key: domain.in_grid_order(function) for key, function in result.maps.items()}
     on_first(domain.comm, lambda: save(maps(result, densities, domain.grid, simulation.case), folder, dpi=300))
@@ -97,12 +91,13 @@ def _record(result: "Sensitivity", case: "Case") -> dict[str, Any]:
         "pressure": pressure if "pressure" in result.gradient else None,
         "regions": [
             {
+                "name": given.name,
                 "gradient": region.gradient,
                 "elasticities": region.elasticities,
                 "values": region.values,
                 "verification": {key: asdict(check) for key, check in region.differences.items()} or None,
             }
-            for region in result.regions
+            for given, region in zip(case.regions, result.regions, strict=True)
         ],
         "poisson_ratio_at_fixed": _modulus(case),
         "verification": {key: asdict(check) for key, check in result.differences.items()} or None,
@@ -124,7 +119,7 @@ def _print(result: "Sensitivity", case: "Case") -> None:
     lines: list[tuple[str, str, Sensitivity | RegionSensitivity]] = [(key, key, result) for key in result.gradient]
     for number, (region, part) in enumerate(zip(case.regions, result.regions, strict=True)):
         stated = region.material | region.scale
-        lines += [(f"regions.{number}.{key}", key, part) for key in part.gradient if key in stated]
+        lines += [(region_key(case, number, key), key, part) for key in part.gradient if key in stated]
     for name, key, owner in lines:
         row, derivative = [name, f"{owner.values[key]:.5g}", MATERIAL_UNITS.get(key, "Pa")], owner.gradient[key]
         elasticity = owner.elasticities.get(key, math.nan)

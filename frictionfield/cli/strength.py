@@ -36,6 +36,7 @@ def execute(args: argparse.Namespace) -> int:
     from frictionfield.lab.envelope import fit_strength
     from frictionfield.lab.samples import read_samples
     from frictionfield.lab.strength_report import material_table, plot_envelopes, record
+    from frictionfield.output.guard import check_output, held, replacing
 
     samples, left_out = read_samples(args.file, args.columns, args.sheet, args.encoding)
     for remark in left_out:
@@ -45,21 +46,17 @@ def execute(args: argparse.Namespace) -> int:
         first = strengths[0]
         raise InputError(f"{args.file}: no sample can be fitted. {first.sample.label}: {' '.join(first.warnings)}")
 
-    numbers, picture = args.output / "strength.json", args.output / "strength.png"
+    folder = args.output.expanduser()
+    ours = numbers, picture = folder / "strength.json", folder / "strength.png"
     text = json.dumps([record(strength) for strength in strengths], indent=2, allow_nan=False)
-    try:
-        for path in numbers, picture:
-            if path.exists() and not args.overwrite:
-                raise InputError(f"{path} exists. Choose another directory, or replace it with --overwrite.")
-        args.output.mkdir(parents=True, exist_ok=True)
-        plot_envelopes(strengths).savefig(picture)
-        numbers.write_text(text + "\n", encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{args.output}: cannot write the results there ({error.strerror}).") from None
-
-    for strength in strengths:
-        print(material_table(strength), end="\n\n")
-    _print_summary(strengths)
+    check_output(folder, ours, args.overwrite)
+    with held(folder, check=lambda: check_output(folder, ours, args.overwrite)):
+        for strength in strengths:
+            print(material_table(strength), end="\n\n")
+        _print_summary(strengths)
+        with replacing(folder, ours) as draft:
+            plot_envelopes(strengths).savefig(draft / picture.name)
+            (draft / numbers.name).write_text(text + "\n", encoding="utf-8")
     print(f"Wrote {numbers} and {picture}")
     return 0
 

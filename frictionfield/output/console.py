@@ -64,7 +64,8 @@ class Reporter:
 
         yield line
 
-    def result(self, summary: Mapping[str, Any], folder: Path) -> None:
+    def result(self, summary: Mapping[str, Any]) -> None:
+        """Prints a run's forces and warnings. This comes before they are written, so a full disk cannot lose them."""
         if self._enabled and summary["peak_force_N"] is not None:
             for name, end in (
                 ("Peak force" if summary["peak_located"] else "Largest force", "peak"),
@@ -76,6 +77,11 @@ class Reporter:
                 print("The force fell to zero there, which ends this case (loading.stop_at_zero_force).")
             if "adaptation" in summary:
                 print(passes_line(summary["adaptation"]))
-            print(f"{summary['steps']} steps on {summary['cells']} cells in {summary['wall_time_s']:.1f} s.", end=" ")
-            print(f"The results are in {folder}", flush=True)
+            print(
+                f"{summary['steps']} steps on {summary['cells']} cells in {summary['wall_time_s']:.1f} s.", flush=True
+            )
         self.warn(summary["warnings"])
+
+    def saved(self, folder: Path) -> None:
+        if self._enabled:
+            print(f"The results are in {folder}", flush=True)

@@ -1,14 +1,12 @@
-"""A run's folder: which files in it are ours, who may write them, and how they are replaced."""
+"""A run's folder: the names of its files, which of them belong to the run, and how each is written."""
 
-import errno
-import fcntl
 import hashlib
 import json
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +15,7 @@ import tomli_w
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.mesh.files import READERS, whole_copy
+from frictionfield.output.guard import check_writable
 from frictionfield.preprocess.case_file import dump_case, load_case
 
 FORMAT_VERSION = 1
@@ -34,13 +33,16 @@ _CUSTOM = "# This file alone does not repeat the run: a Simulation was given, wh
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """A reader, or a run that was killed, finds the old file or the new one."""
+    """Replaces a file in one step, so that a reader finds the old file or the new one, even after a crash."""
     draft = path.with_name(f".{path.name}.tmp")
-    with draft.open("wb") as file:
-        file.write(content.encode() if isinstance(content, str) else content)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    try:
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _finite(value: Any) -> Any:
@@ -53,7 +55,7 @@ def _finite(value: Any) -> Any:
 
 
 def write_json(path: Path, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Strict JSON, with null for a number that is not finite. Returns what a reader will find."""
+    """Writes strict JSON, with null for a number that is not finite. Returns the values as a reader will find them."""
     plain = dict(_finite(values))
     write_atomically(path, json.dumps(plain, indent=2, allow_nan=False) + "\n")
     return plain
@@ -75,6 +77,7 @@ def mesh_name(case: Case) -> str | None:
 
 
 def is_users(path: Path) -> bool:
+    """Whether the file is a `case.toml` that the user wrote, and so must not be replaced."""
     return path.exists() and not path.read_bytes().startswith(_HEADER.encode())
 
 
@@ -96,12 +99,8 @@ def holds_run(folder: Path) -> bool:
 
 
 def check_folder(folder: Path, case: Case, replace: bool) -> None:
-    """Raises unless the case's run can go in the folder. Writes nothing."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is not a folder, so the results cannot go there")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"{nearest}: no permission to write the results there")
+    """Raises `InputError` unless the case's run can go in the folder. It writes nothing."""
+    check_writable(folder)
     if holds_run(folder) and not replace:
         raise InputError(f"{folder} already holds a run. Choose another folder, or use --resume or --overwrite")
     if is_users(folder / CASE) or (folder / CASE).exists() and not replace:
@@ -111,30 +110,13 @@ def check_folder(folder: Path, case: Case, replace: bool) -> None:
         raise InputError(f"{folder / CASE} is your own file, and the run would replace it. Choose another folder")
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Makes the folder, and keeps other processes out of it. The lock ends with the process, however that ends."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / ".lock").open("a") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder} is in use: another frictionfield process is writing to it") from None
-        except OSError as error:  # Some cluster file systems have no locks.
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                raise
-        yield
-
-
 def numbered_files(folder: Path, part: str) -> list[Path]:
-    """Our files in one of the subfolders."""
+    """The files in the subfolder `part` whose names show that this package wrote them."""
     return [path for path in (folder / part).glob("*") if re.fullmatch(_NUMBERED[part], path.name)]
 
 
-def clear(folder: Path, case: Case) -> None:
-    """Removes an earlier run, and nothing else. The mesh of the case that is about to run stays."""
+def run_files(folder: Path, case: Case) -> list[Path]:
+    """The files of the run in a folder, which a run of `case` replaces. A mesh file that `case` reads is left out."""
     spared = case.mesh.file and case.mesh.file.resolve()
     numbered = [path for part in _NUMBERED for path in numbered_files(folder, part)]
-    for path in [folder / name for name in (*_RESULTS, MESH)] + numbered:
-        if path.resolve() != spared:
-            path.unlink(missing_ok=True)
+    return [path for path in [folder / name for name in (*_RESULTS, MESH)] + numbered if path.resolve() != spared]

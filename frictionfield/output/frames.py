@@ -51,7 +51,7 @@ class FrameWriter:
     """All methods are collective. Frames in the folder that are not in `kept` are removed."""
 
     def __init__(self, folder: Path, mesh: Any, kept: Mapping[int, str]) -> None:
-        self._folder, self._comm, self.files = folder, mesh.comm, dict(kept)
+        self.folder, self._comm, self.files = folder, mesh.comm, dict(kept)
         points = mesh.coordinates.dat.data_ro_with_halos
         cells = mesh.coordinates.function_space().cell_node_list[: mesh.cell_set.size]
         self._kind, order, neighbours, mirrored = _CELLS[points.shape[1], cells.shape[1]]
@@ -64,15 +64,15 @@ class FrameWriter:
         on_first(self._comm, self._cut_back)
 
     def _cut_back(self) -> None:
-        (self._folder / "fields").mkdir(exist_ok=True)
+        (self.folder / "fields").mkdir(parents=True, exist_ok=True)
         self._index()
-        for path in numbered_files(self._folder, "fields"):
+        for path in numbered_files(self.folder, "fields"):
             if int(path.stem.split("-")[1]) not in self.files:
                 path.unlink()
 
     def _index(self) -> None:
         lines = [f'<DataSet timestep="{step}" file="fields/{name}"/>' for step, name in sorted(self.files.items())]
-        write_atomically(self._folder / FIELDS, _document("Collection", lines))
+        write_atomically(self.folder / FIELDS, _document("Collection", lines))
 
     def _piece(self, fields: Mapping[str, Any]) -> meshio.Mesh:
         at_points, in_cells = {}, {}
@@ -86,7 +86,7 @@ class FrameWriter:
 
     def write(self, step: int, fields: Mapping[str, Any]) -> None:
         """Adds a frame of piecewise linear and piecewise constant Functions."""
-        comm, piece, folder, stem = self._comm, self._piece(fields), self._folder / "fields", f"step-{step:06d}"
+        comm, piece, folder, stem = self._comm, self._piece(fields), self.folder / "fields", f"step-{step:06d}"
         names = {rank: f"{stem}-{rank}.vtu" if comm.size > 1 else f"{stem}.vtu" for rank in self._writers}
 
         def write_piece() -> None:

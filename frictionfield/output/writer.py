@@ -43,6 +43,10 @@ class RunWriter:
             self.frame()
         self.checkpoint()
 
+    def moved_to(self, folder: Path) -> None:
+        """Goes on in `folder`, to which the files written so far have been moved."""
+        self._folder = self._frames.folder = folder
+
     @property
     def share(self) -> float:
         """Of the path. It does not go back in a snap-back."""

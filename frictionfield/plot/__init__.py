@@ -22,7 +22,7 @@ from frictionfield.output.results import Frame, Results
 from frictionfield.plot.colours import add_colour_bar, colour_scale, paint, quantity
 from frictionfield.plot.inverse import elasticities, fit
 from frictionfield.plot.page import MM, WIDTHS, figure, save, settle
-from frictionfield.plot.style import STYLE, TABLES, VERMILION
+from frictionfield.plot.style import STYLE, TABLES, VERMILION, literal
 from frictionfield.plot.view import View
 from frictionfield.preprocess.case_file import load_case
 
@@ -69,12 +69,12 @@ def curves(
     results = [Results(run) for run in ([runs] if isinstance(runs, Run) else runs)]
     labels = [labels] if isinstance(labels, str) else labels
     if labels is None:
-        labels = [run.folder.resolve().name if len(results) > 1 else "" for run in results]
+        labels = [literal(run.folder.resolve().name) if len(results) > 1 else "" for run in results]
     if len(labels) != len(results):
         raise InputError(f"there are {len(labels)} labels for {len(results)} runs")
     ax = ax or figure()[1]
     for run, label in zip(results, labels, strict=True):
-        summary, name = run.summary, label or run.folder.resolve().name
+        summary, name = run.summary, label.replace(r"\$", "$") or run.folder.resolve().name
         if not summary.get("completed"):
             label = f"{label} (incomplete)" if label else "Incomplete run"
         _label(ax, "Force", "kN", summary.get("dimension") or run.case.dimension)

@@ -1,6 +1,5 @@
 """Figures at a journal's column widths, and their files."""
 
-import csv
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Literal
@@ -12,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from frictionfield.errors import InputError
+from frictionfield.output.text import csv_lines
 from frictionfield.plot.style import STYLE, columns
 
 WIDTHS = {"single": 90.0, "double": 190.0}
@@ -55,8 +55,8 @@ def save(fig: Figure | Axes, stem: str | Path, dpi: float = 600) -> list[Path]:
     panels = [found for ax in fig.axes if (found := columns(ax))]
     if not panels:
         return [pdf, png]
-    with table.open("w", encoding="utf-8", newline="") as file:
-        writer, several = csv.writer(file, lineterminator="\n"), len(panels) > 1
-        writer.writerow(f"panel {k}, " * several + name for k, panel in enumerate(panels, 1) for name, _ in panel)
-        writer.writerows(zip_longest(*(np.asarray(values).tolist() for panel in panels for _, values in panel)))
+    several = len(panels) > 1
+    headings = [f"panel {k}, " * several + name for k, panel in enumerate(panels, 1) for name, _ in panel]
+    rows = zip_longest(*(np.asarray(values).tolist() for panel in panels for _, values in panel))
+    table.write_text(csv_lines([headings, *rows]), encoding="utf-8")
     return [pdf, png, table]

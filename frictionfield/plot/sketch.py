@@ -19,7 +19,7 @@ from frictionfield.case.regions import Region
 from frictionfield.case.schema import Case
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import Array
-from frictionfield.plot.style import BLUE, GREEN, ORANGE, PURPLE, SKY, TABLES, VERMILION
+from frictionfield.plot.style import BLUE, GREEN, ORANGE, PURPLE, SKY, TABLES, VERMILION, literal
 from frictionfield.plot.view import View
 from frictionfield.preprocess.meshing import load_grid
 from frictionfield.preprocess.selection import region_cells, selected_points
@@ -38,12 +38,13 @@ def _symbol(corners: Array) -> Path:
 
 
 def _region_name(region: Region, number: int) -> str:
+    """A region's entry in the key: its name, and how it differs from the rest of the body."""
     changes = ["elastic"] if region.elastic else [f"{key} × {factor:.3g}" for key, factor in region.scale.items()]
-    changes += [f"own {key}" for key in region.material if not region.elastic]
+    changes += [f"own {key}" for key in region.material if not region.elastic and not region.name]
     changes = ["own material"] if len(changes) > 2 else changes
     changes += [f"{key} in stage {stage}" for key in ("placed", "dug") if (stage := getattr(region, key))]
     detail = ", ".join(changes).replace("_", " ")
-    return (region.group or f"Region {number}") + f": {detail}" * bool(detail)
+    return (region.name or region.group or f"Region {number}") + f": {detail}" * bool(detail)
 
 
 def water_table(case: Case, ax: Axes, view: View, stage: int, **style: Any) -> tuple[Line2D, Array]:
@@ -62,6 +63,8 @@ class _Sketch:
         self.case, self.ax, self.grid = case, ax, grid
         self.there, self.view = there, View(replace(grid, cells=grid.cells[there]), case)
         self.key: dict[str, Any] = {}
+        self.verbatim: set[str] = set()
+        """The entries of the key that hold a user's name, which must not be read as TeX."""
         self.parts: list[tuple[str, Array]] = []
 
     def body(self) -> None:
@@ -71,8 +74,10 @@ class _Sketch:
             name, inside = _region_name(region, number), region_cells(grid, region)
             if len(inside) and not np.isin(inside, self.there).any():
                 continue
+            name += f" (regions.{number})" * (name in self.key)
             colours[inside], self.key[name] = to_rgb(colour), Patch(color=colour)
             self.parts.append((name, grid.centroids[inside]))
+            self.verbatim.add(name)
         corners: Any = self.view.page(grid.points)[polygons]
         faces = colours[self.there[cells]]
         self.ax.add_collection(PolyCollection(corners, color=faces, linewidths=0, antialiased=False, rasterized=True))
@@ -212,9 +217,11 @@ def sketch(case: Case, ax: Axes, grid: Grid | None = None, there: Indices | None
     if shape > 1:
         where = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "columnspacing": 1}
     labels = [textwrap.fill(name, 30 if shape > 1 else 22) for name in drawing.key]
+    labels = [
+        literal(text) if name in drawing.verbatim else text for name, text in zip(drawing.key, labels, strict=True)
+    ]
     ax.legend(drawing.key.values(), labels, handlelength=1.6, **where)
     coordinates = zip("xyz", view.scale * np.vstack(places).T, strict=False)
-    TABLES[ax] = {"part": np.repeat([name.replace("$", "") for name in names], list(map(len, places)))} | {
-        f"{k} ({view.unit})": v for k, v in coordinates
-    }
+    plain = [name if name in drawing.verbatim else name.replace("$", "") for name in names]
+    TABLES[ax] = {"part": np.repeat(plain, list(map(len, places)))} | {f"{k} ({view.unit})": v for k, v in coordinates}
     return shape

@@ -37,6 +37,11 @@ TABLES: WeakKeyDictionary[Axes, dict[str, ArrayLike]] = WeakKeyDictionary()
 """The columns behind the panels that are not made of lines."""
 
 
+def literal(name: str) -> str:
+    """A user's name as Matplotlib must be given it, since text between two dollar signs would be read as TeX."""
+    return name.replace("$", r"\$")
+
+
 def columns(ax: Axes) -> list[tuple[str, ArrayLike]]:
     """What a panel shows, as headings and columns."""
     found = list(TABLES.get(ax, {}).items())

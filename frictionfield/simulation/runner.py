@@ -3,7 +3,7 @@
 import platform
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from io import BytesIO
 from pathlib import Path
@@ -16,6 +16,7 @@ from frictionfield.errors import ConvergenceError, InputError, Interrupted
 from frictionfield.output import folder as files
 from frictionfield.output.checkpoint import Checkpoint, read_checkpoint
 from frictionfield.output.console import Reporter
+from frictionfield.output.guard import locked, replacing
 from frictionfield.output.kept_mesh import keep_mesh, kept_mesh
 from frictionfield.output.ranks import failing_together, on_first
 from frictionfield.output.results import read_summary
@@ -70,7 +71,9 @@ def run(
             checkpoint = on_first(comm, lambda: _resumable(folder, case, custom=simulation is not None))
             if summary := on_first(comm, lambda: _finished(folder, case, checkpoint)):
                 job.reporter.say(f"{folder} is already finished.")
-                return job.present(summary)
+                job.reporter.result(summary)
+                job.draw_overview()
+                return summary
         return job.run(simulation, checkpoint, overwrite)
 
 
@@ -112,7 +115,7 @@ class _Job:
         self._notes: dict[str, Any] = {}
 
     def lock(self) -> None:
-        on_first(self.comm, lambda: self._held.enter_context(files.locked(self.folder)))
+        on_first(self.comm, lambda: self._held.enter_context(locked(self.folder)))
         self._locked = True
 
     def run(self, simulation: "Simulation | None", checkpoint: Checkpoint | None, overwrite: bool) -> dict[str, Any]:
@@ -163,7 +166,13 @@ class _Job:
         else:
             self._start(engine, overwrite)
         with deferred_signals() as caught, engine.watched(watch := Watch(caught, self.comm)):
-            writer = RunWriter(self.folder, engine, self._notes, self._began)
+            if checkpoint:
+                writer = RunWriter(self.folder, engine, self._notes, self._began)
+            else:
+                with self._new_run(overwrite) as draft:
+                    on_first(self.comm, lambda: keep_mesh(draft, self.case, engine.domain.grid))
+                    writer = RunWriter(draft, engine, self._notes, self._began)
+                writer.moved_to(self.folder)
             stop = self._follow(engine, simulation.steps(), writer, watch)
             writer.checkpoint()
             writer.frame()
@@ -175,36 +184,43 @@ class _Job:
             with stop_annotating():
                 summary = simulation.summary()
             stop = stop or watch.stop
-            summary = self.present(self._summarise(summary, stop))
+            summary = self._summarise(summary, stop)
+            self.reporter.result(summary)
+            summary = self._record(self.folder, summary)
+            self.draw_overview()
         if stop or self.comm.allreduce(len(caught)):
             raise stop or KeyboardInterrupt
         return summary
 
     def _start(self, engine: "Engine", overwrite: bool) -> None:
-        """Finds the initial state, which is the last test of the input, and only then touches the folder."""
+        """Finds the initial state, which is the last test of the input. If the solver gives up, that is recorded."""
         self.reporter.say("Compiling, and finding the initial state...")
         try:
             engine.start()
         except ConvergenceError as error:
-            self._take_folder(overwrite)
             nothing = dict.fromkeys(("peak_force_N", "peak_displacement_m", "final_force_N", "final_displacement_m"))
             cells, warnings = len(engine.domain.grid.cells), engine.mesh_warnings
-            self._summarise(nothing | {"cells": cells, "steps": 0, "warnings": warnings}, error)
+            with self._new_run(overwrite) as draft:
+                self._record(
+                    draft, self._summarise(nothing | {"cells": cells, "steps": 0, "warnings": warnings}, error)
+                )
             raise
-        self._take_folder(overwrite)
-        on_first(self.comm, lambda: keep_mesh(self.folder, self.case, engine.domain.grid))
 
-    def _take_folder(self, overwrite: bool) -> None:
+    @contextmanager
+    def _new_run(self, overwrite: bool) -> Iterator[Path]:
+        """Gives a draft folder for the run's first files. An earlier run is removed only once they are written."""
         ours = self._locked or overwrite
         if not self._locked:
             self.lock()
 
-        def take() -> None:
+        def write_case() -> None:
             files.check_folder(self.folder, self.case, replace=ours)
-            files.clear(self.folder, self.case)
-            files.write_case(self.folder, self.case, self._notes["custom"])
+            if not files.is_users(self.folder / files.CASE):
+                files.write_case(draft, self.case, self._notes["custom"])
 
-        on_first(self.comm, take)
+        with replacing(self.folder, files.run_files(self.folder, self.case), self.comm) as draft:
+            on_first(self.comm, write_case)
+            yield draft
 
     def _resume(self, engine: "Engine", checkpoint: Checkpoint) -> None:
         checkpoint.restore(engine)
@@ -251,7 +267,7 @@ class _Job:
             cause = f"the solver gave up: {stop}" if isinstance(stop, ConvergenceError) else str(stop)
             partial = "the run stopped before the end of loading.path, so these forces are only those of its first part"
             summary |= {"completed": False, "reason": cause, "warnings": [*summary["warnings"], partial]}
-        summary |= {
+        return summary | {
             "wall_time_s": time.monotonic() - self._began,
             "ranks": self.comm.size,
             "dimension": self.case.dimension,
@@ -260,9 +276,11 @@ class _Job:
             "versions": _versions(),
             "format_version": files.FORMAT_VERSION,
         }
-        return on_first(self.comm, lambda: files.write_json(self.folder / files.SUMMARY, summary))
 
-    def present(self, summary: dict[str, Any]) -> dict[str, Any]:
+    def _record(self, folder: Path, summary: dict[str, Any]) -> dict[str, Any]:
+        return on_first(self.comm, lambda: files.write_json(folder / files.SUMMARY, summary))
+
+    def draw_overview(self) -> None:
         def draw() -> None:
             if not (self.folder / files.OVERVIEW).exists():
                 from frictionfield.plot import overview
@@ -272,5 +290,4 @@ class _Job:
                 files.write_atomically(self.folder / files.OVERVIEW, picture.getvalue())
 
         on_first(self.comm, draw)
-        self.reporter.result(summary, self.folder)
-        return summary
+        self.reporter.saved(self.folder)

@@ -13,8 +13,9 @@ from runs import ENVIRONMENT, STRIP, contents, copy_of_finished, finished, setti
 
 from frictionfield import InputError, Simulation, load_case, run
 from frictionfield.cli import main
-from frictionfield.output.folder import locked, write_json
+from frictionfield.output.folder import write_json
 from frictionfield.output.frames import FrameWriter
+from frictionfield.output.guard import locked
 from frictionfield.output.results import Frame, Results
 from frictionfield.preprocess.case_file import dump_case
 from frictionfield.preprocess.meshing import load_grid
