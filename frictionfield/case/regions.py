@@ -1,4 +1,4 @@
-"""The table that gives a part of the body a material of its own."""
+"""The table that gives a part of the body its own material, or the stage in which it is placed or dug out."""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -27,6 +27,8 @@ def _material_values(table: Any, units: Mapping[str, str]) -> Any:
 
 
 class Region(Table):
+    """One of `[[regions]]`: a set of cells, with their material, their construction stages, or both."""
+
     name: Label | None = None
     group: Name | None = None
     centre: Point | None = None
@@ -39,6 +41,17 @@ class Region(Table):
     datum: Length | None = None
     placed: Stage | None = None
     dug: Stage | None = None
+
+    @property
+    def is_only_earthworks(self) -> bool:
+        """Whether the region is placed or dug out, and says nothing about what it is made of."""
+        return bool(self.placed or self.dug) and not (
+            self.material or self.scale or self.elastic or self.datum is not None
+        )
+
+    def cited(self, index: int) -> str:
+        """The region's key with its name, such as `regions.0 (clay)`, for a message that asks for a change to it."""
+        return f"regions.{index}" + (f" ({self.name})" if self.name else "")
 
     @field_validator("material", mode="before")
     @classmethod

@@ -19,7 +19,7 @@ from frictionfield.discrete.equations import Equations
 from frictionfield.discrete.quadrature import symmetric_pairs
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Indices
-from frictionfield.preprocess.selection import region_cells
+from frictionfield.preprocess.selection import cell_owners
 
 _RANGES = {
     "modulus": ("positive", lambda x: x > 0),
@@ -74,13 +74,12 @@ class ParameterMap:
         columns |= dict.fromkeys(MODULI, columns["modulus"])
         self._offset[:, columns["is_youngs"]] = modulus == "youngs_modulus"
         self.breakable = np.ones(len(self.volumes), dtype=bool)
-        self.owner = np.full(len(self.volumes), -1)
+        self.owner = cell_owners(case, domain.grid)[self.cell_ids]
         """The number of each point's region, or -1."""
         self.regional: dict[str, tuple[int, str]] = {}
         """Optional parameters, each added to one key in one region."""
         for number, region in enumerate(case.regions):
-            inside = np.isin(self.cell_ids, region_cells(domain.grid, region))
-            self.owner[inside] = number
+            inside = self.owner == number
             self.breakable[inside] = not region.elastic
             given = next((key for key in MODULI if key in region.material), modulus)
             self._offset[inside, columns["is_youngs"]] = given == "youngs_modulus"

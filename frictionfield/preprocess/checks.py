@@ -16,7 +16,14 @@ from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import cell_widths, cells_touching, facet_normals, place
 from frictionfield.preprocess.ground_checks import check_ground
-from frictionfield.preprocess.selection import boundary_facets, region_cells, selected_points
+from frictionfield.preprocess.selection import (
+    boundary_facets,
+    breakable_cells,
+    cell_owners,
+    region_cells,
+    selected_points,
+    stage_owners,
+)
 from frictionfield.preprocess.stages import Earthworks
 from frictionfield.preprocess.supports import Restraints
 
@@ -38,18 +45,11 @@ def _extent(grid: Grid) -> str:
     return f"the mesh spans {place(grid.points.min(axis=0))} to {place(grid.points.max(axis=0))} m"
 
 
-def _breakable(case: Case, grid: Grid) -> NDArray[np.bool_]:
-    breakable = np.ones(len(grid.cells), dtype=bool)
-    for region in case.regions:
-        breakable[region_cells(grid, region)] = not region.elastic
-    return breakable
-
-
 def resolution(case: Case, grid: Grid) -> float:
     """L/h: as asked of a built-in mesh, or else in the finest hundredth of the cells that can break."""
     if case.geometry.kind or case.mesh.adapt:
         return case.mesh.cells_per_length
-    widths, breakable = cell_widths(grid), _breakable(case, grid)
+    widths, breakable = cell_widths(grid), breakable_cells(case, grid)
     return case.phase_field.length / float(np.percentile(widths[breakable] if breakable.any() else widths, 1))
 
 
@@ -62,18 +62,35 @@ def _touches(grid: Grid, region: Region) -> bool:
 
 
 def _check_regions(case: Case, grid: Grid) -> Iterator[str]:
-    owner, filled = np.full(len(grid.cells), -1), []
+    filled = {}
     for i, region in enumerate(case.regions):
         with _naming(f"regions.{i}.group"):
             cells = region_cells(grid, region)
-        owner[cells] = i
         if len(cells):
-            filled.append(i)
-            continue
-        if not _touches(grid, region):
-            raise InputError(f"regions.{i}: lies outside the body; {_extent(grid)}")
-        yield f"regions.{i} has no effect: it is too small to hold the centre of any cell"
-    yield from (f"regions.{i} has no effect: later regions cover it" for i in filled if i not in owner)
+            filled[i] = cells
+        elif _touches(grid, region):
+            yield f"{region.cited(i)} has no effect: it is too small to hold the centre of any cell"
+        else:
+            raise InputError(f"{region.cited(i)}: lies outside the body; {_extent(grid)}")
+    owners = cell_owners(case, grid)
+    staging = {key: stage_owners(case, grid, key) for key in ("placed", "dug")}
+    for i, cells in filled.items():
+        region = case.regions[i]
+        stated = {} if region.is_only_earthworks else {"material": owners}
+        stated |= {key: each for key, each in staging.items() if getattr(region, key)}
+        lost = [key for key, each in stated.items() if i not in each[cells]]
+        if len(lost) == len(stated):
+            yield f"{region.cited(i)} has no effect: later regions cover it"
+        elif lost:
+            yield f"{region.cited(i)}: its `{lost[0]}` has no effect, because later regions cover it with their own"
+        elif region.elastic:
+            # A region that lies wholly inside an elastic one is a deliberate window in it.
+            for j in np.unique(owners[cells]):
+                if not case.regions[j].elastic and not np.isin(filled[j], cells).all():
+                    yield (
+                        f"{case.regions[j].cited(j)} crosses the elastic {region.cited(i)}, and replaces it there "
+                        "with ground that can break. To keep the elastic region whole, list it last"
+                    )
 
 
 def _crack_cells(grid: Grid, crack: Crack) -> Indices:
@@ -161,7 +178,7 @@ def check_grid(case: Case, grid: Grid) -> list[str]:
     if case.dimension != grid.dimension:
         raise InputError(f"loading.direction: has {case.dimension} components, but the mesh is {grid.dimension}D")
     warnings = [*grid.warnings, *_check_regions(case, grid)]
-    breakable = _breakable(case, grid)
+    breakable = breakable_cells(case, grid)
     warnings += _check_cracks(case, grid, breakable)
     _check_probes(case, grid)
     _check_surfaces(case, grid)

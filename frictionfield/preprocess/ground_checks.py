@@ -47,7 +47,7 @@ def _check_water(case: Case, grid: Grid) -> Iterator[str]:
     materials, which = cell_materials(case, grid)
     for number in np.unique(which[wet.max(axis=0) > 0.5]):
         if (materials[number].saturated_density or materials[number].density) < fluid:
-            where = f"regions.{number - 1}" if number else "material"
+            where = case.regions[number - 1].cited(number - 1) if number else "material"
             yield f"{where} is lighter than water and lies under the table: give its whole density, not the buoyant one"
 
 

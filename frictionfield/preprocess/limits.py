@@ -75,7 +75,7 @@ def _scales(case: Case, where: str, material: Material) -> Scales:
 
 def material_scales(case: Case) -> list[Scales]:
     """One entry for the base material, then one for each region that can break."""
-    regions = {f"regions.{i}": case.material_in(each) for i, each in enumerate(case.regions) if not each.elastic}
+    regions = {each.cited(i): case.material_in(each) for i, each in enumerate(case.regions) if not each.elastic}
     return [_scales(case, where, material) for where, material in ({"material": case.material} | regions).items()]
 
 

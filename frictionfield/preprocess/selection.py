@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from frictionfield.case.material import Material
 from frictionfield.case.regions import Region
@@ -35,12 +36,35 @@ def region_cells(grid: Grid, region: Region) -> Indices:
     return np.flatnonzero(np.linalg.norm(grid.centroids - np.array(region.centre), axis=1) <= (region.radius or 0.0))
 
 
+def cell_owners(case: Case, grid: Grid) -> Indices:
+    """For each cell, the index of the region that gives it its material, or -1 if `[material]` does.
+
+    Where regions overlap, the later one gives the material. A region that is only placed or dug out never hides the
+    material of another, wherever it stands in the list.
+    """
+    owners = np.full(len(grid.cells), -1, dtype=np.int64)
+    for index, region in sorted(enumerate(case.regions), key=lambda each: not each[1].is_only_earthworks):
+        owners[region_cells(grid, region)] = index
+    return owners
+
+
+def stage_owners(case: Case, grid: Grid, key: str) -> Indices:
+    """For each cell, the index of the last region over it that gives `key`, which is "placed" or "dug"; or else -1."""
+    owners = np.full(len(grid.cells), -1, dtype=np.int64)
+    for index, region in enumerate(case.regions):
+        if getattr(region, key):
+            owners[region_cells(grid, region)] = index
+    return owners
+
+
 def cell_materials(case: Case, grid: Grid) -> tuple[list[Material], Indices]:
-    """The base material and each region's, and which of them each cell has."""
-    which = np.zeros(len(grid.cells), dtype=np.int64)
-    for number, region in enumerate(case.regions, 1):
-        which[region_cells(grid, region)] = number
-    return [case.material, *map(case.material_in, case.regions)], which
+    """The base material followed by each region's, and each cell's position in that list."""
+    return [case.material, *map(case.material_in, case.regions)], cell_owners(case, grid) + 1
+
+
+def breakable_cells(case: Case, grid: Grid) -> NDArray[np.bool_]:
+    """Whether each cell can yield, which it can unless its material is that of an `elastic` region."""
+    return np.asarray(np.array([True, *(not region.elastic for region in case.regions)])[cell_owners(case, grid) + 1])
 
 
 def selected_points(grid: Grid, boundary: str | None, point: Sequence[float] | None) -> Indices:

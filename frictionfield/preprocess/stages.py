@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from frictionfield.case.schema import Case
+from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid
 from frictionfield.mesh.patches import Patches
 from frictionfield.mesh.topology import Array, distinct_rows, surface_facets
-from frictionfield.preprocess.selection import boundary_facets, cell_materials, selected_points
+from frictionfield.preprocess.selection import boundary_facets, selected_points, stage_owners
 
 
 @dataclass(frozen=True)
@@ -73,12 +74,23 @@ def sheltered(case: Case, grid: Grid) -> tuple[Patches, NDArray[np.bool_]] | Non
 
 
 class Earthworks:
-    """Arrays go by the grid's cells."""
+    """The stage in which each of the grid's cells is `placed` (0 for original ground) and `dug` (infinite if never).
+
+    These do not depend on the cell's material, or on each other, so a soil layer may cross an excavation, and an
+    excavation may cut into a fill.
+    """
 
     def __init__(self, case: Case, grid: Grid) -> None:
-        which = cell_materials(case, grid)[1]
-        self.placed = np.array([0, *(region.placed or 0 for region in case.regions)])[which]
-        self.dug = np.array([np.inf, *(region.dug or np.inf for region in case.regions)])[which]
+        placing, digging = (stage_owners(case, grid, key) + 1 for key in ("placed", "dug"))
+        self.placed = np.array([0, *(region.placed or 0 for region in case.regions)])[placing]
+        self.dug = np.array([np.inf, *(region.dug or np.inf for region in case.regions)])[digging]
+        if (refilled := np.flatnonzero(self.dug <= self.placed)).size:
+            fill, pit = placing[refilled[0]] - 1, digging[refilled[0]] - 1
+            raise InputError(
+                f"{case.regions[fill].cited(fill)}: is placed in stage {case.regions[fill].placed} where "
+                f"{case.regions[pit].cited(pit)} is dug out in stage {case.regions[pit].dug}. "
+                "A pit cannot be filled again, so draw the two regions apart"
+            )
 
     def active(self, stage: int) -> NDArray[np.bool_]:
         """The cells that deform in a stage. One that is being dug out only hands over its forces."""
