@@ -85,5 +85,5 @@ def random_ground(full):
     stopped = "; ".join(f"seed {seed} {stop}" for seed, stop in enumerate(stops) if stop)
     yield within(f"runs that did not complete ({stopped or 'none'})", sum(map(bool, stops)), high=0)
     yield within("median factorisations", np.median(counts), high=500)
-    yield within("most factorisations", max(counts), low=1, reference="reported")
+    yield within("most factorisations", max(counts), high=2000)
     yield within("median energy error", np.median(errors), high=0.01)
