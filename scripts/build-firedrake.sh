@@ -1,17 +1,12 @@
 #!/usr/bin/env bash
-# Build PETSc and Firedrake once per machine, into the virtual environment given as $1.
-# Each stage leaves a stamp, so an interrupted build resumes at the stage it stopped in.
+# Build PETSc and Firedrake from source on Debian's libraries, into the virtual environment $1/venv.
+# This is the slow way, for a machine that cannot use conda-forge's PETSc.
 set -euo pipefail
+source "$(dirname "$0")/stages.sh"
 
-base=$1
 python=${PYTHON:-python3}
-log=$base/build.log
-mkdir -p "$base/stamps" "$base/wheels"
-exec 9>"$base/lock"
-flock -n 9 || { echo "Waiting for another build in $base"; flock 9; }
-
-export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMP_NUM_THREADS=1
-unset PETSC_DIR PETSC_ARCH MAKEFLAGS MAKELEVEL MFLAGS
+begin "$1"
+mkdir -p "$base/wheels"
 
 debian_packages=(
   build-essential cmake gfortran bison flex ninja-build pkg-config zlib1g-dev python3-dev python3-venv
@@ -81,38 +76,18 @@ install_dependencies() {
   python -c 'import firedrake'
 }
 
-# stage NUMBER NAME DURATION: run install_NAME unless it is stamped, with its output in the log.
-stage() {
-  [ -e "$base/stamps/$2" ] && return
-  local start=$SECONDS job ticker
-  echo "[$1/8] $2 (about $3); log: $log"
-  (while sleep 60; do echo "      $2: $(((SECONDS - start) / 60)) min so far"; done) 9>&- 2>/dev/null &
-  ticker=$!
-  set +e
-  (set -e; "install_$2") >>"$log" 2>&1
-  job=$?
-  set -e
-  pkill -P "$ticker" sleep 2>/dev/null || kill "$ticker" 2>/dev/null || true
-  if [ "$job" != 0 ]; then
-    tail -n 30 "$log" >&2
-    echo "Stage $2 failed; the whole log is $log. Run make again to resume from here." >&2
-    exit 1
-  fi
-  touch "$base/stamps/$2"
-}
-
 if ! command -v dpkg-query >/dev/null; then
   echo "This build needs Debian or Ubuntu. Elsewhere, install Firedrake and run 'pip install .'" >&2
   exit 1
 fi
 debian_is_ready && touch "$base/stamps/debian" || rm -f "$base/stamps/debian"
-stage 1 debian "1 min"
+stage 1/8 debian "1 min"
 python=$(command -v "$python")
 export PATH=$base/venv/bin:$PATH
-stage 2 tools "30 s"
-stage 3 petsc "7 min"
-stage 4 petsc4py "3 min"
-stage 5 h5py "2 min"
-stage 6 libsupermesh "20 s"
-stage 7 firedrake "2 min"
-stage 8 dependencies "30 s"
+stage 2/8 tools "30 s"
+stage 3/8 petsc "7 min"
+stage 4/8 petsc4py "3 min"
+stage 5/8 h5py "2 min"
+stage 6/8 libsupermesh "20 s"
+stage 7/8 firedrake "2 min"
+stage 8/8 dependencies "30 s"
