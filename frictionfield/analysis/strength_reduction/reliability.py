@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from frictionfield.analysis.strength_reduction.model import Weakening
+from frictionfield.case.material import GROUND_KEYS
 from frictionfield.case.random import Random
 from frictionfield.discrete.assembly import Array
 from frictionfield.errors import ConvergenceError, InputError
@@ -23,19 +24,27 @@ from frictionfield.path.reduction import RUN_UP, Reduction
 MOST_RUNS = 20
 CLOSE = 5e-3
 """The search ends when ln F is this near to 0, and the index moves by less than this share."""
-FOLLOWERS = {"cohesion": ("residual_cohesion",), "friction_angle": ("residual_friction_angle", "dilation_angle")}
-"""These keep their ratio to a random peak value, so that they stay below it."""
+FOLLOWERS = {
+    "cohesion": ("residual_cohesion",),
+    "friction_angle": ("residual_friction_angle", "dilation_angle"),
+    "density": ("saturated_density",),
+}
+"""These keep their ratio to a random parameter: a residual strength stays below the peak, and the same soil is heavier
+or lighter on both sides of the water table."""
+POSITIVE = ("density", "saturated_density", "fracture_energy")
+"""The random parameters that are not strengths. The ground is never analysed without these."""
 LEAST_SHARE = 0.01
-"""Of its mean. A normal parameter that has to fall further than this needs another distribution."""
+"""A parameter below this share of its mean has all but vanished. A normal distribution does not describe it there."""
 BLOCK = 2_000_000
 """The correlations that are held at once."""
 
 
 @dataclass(frozen=True)
 class Reliability:
-    """The dictionaries go by the `key` of each `[[random]]`."""
+    """The result of FORM. The dictionaries go by the `key` of each `[[random]]`."""
 
     index: float
+    """Hasofer and Lind's β. It is infinite if the ground stands even without its random strengths."""
     probability_of_failure: float
     shares: dict[str, float]
     """Of the variance of ln F at the design point. They add up to 1."""
@@ -47,6 +56,8 @@ class Reliability:
 
 
 class _Variable:
+    """One of `[[random]]`, with its standard Gaussian `g` at each material point."""
+
     def __init__(self, model: Weakening, number: int, given: Random) -> None:
         case, parameters = model.case, model.system.parameters
         self.given, self._domain = given, model.system.domain
@@ -56,10 +67,12 @@ class _Variable:
             self._inside = ~np.isin(parameters.owner, list(others))
         else:
             self._inside = parameters.owner == given.region
+        names = (given.name, *FOLLOWERS.get(given.name, ()))
+        self.columns = [model.column(name) for name in names if name not in GROUND_KEYS or name in case.ground_keys]
         material = case.material if given.region is None else case.material_in(case.regions[given.region])
-        if not getattr(material, given.name) or not self._domain.any(self._inside):
+        stated = getattr(material, given.name) or getattr(material, f"{given.name}_gradient", None)
+        if not stated or not self._domain.any(self._inside):
             raise InputError(f"random.{number}.key: {given.key} is 0 or unused in this case, so it cannot vary")
-        self.columns = [model.column(name) for name in (given.name, *FOLLOWERS.get(given.name, ()))]
         self._places: Array | None = None
         if given.correlation_length:
             places = np.column_stack([parameters.evaluate(x) for x in fd.SpatialCoordinate(self._domain.mesh)])
@@ -77,6 +90,16 @@ class _Variable:
         if self._domain.any(factor < LEAST_SHARE):
             raise ConvergenceError(f"{self.given.key} would have to fall to 0; give it a lognormal distribution")
         return factor, variation * self._inside / factor
+
+    def vanishes(self) -> bool:
+        """Whether `g` takes the parameter below `LEAST_SHARE` of its mean anywhere."""
+        if self.given.distribution == "lognormal":
+            return self._domain.any(self.factor()[0] < LEAST_SHARE)
+        return self._domain.any(1 + self.given.variation * self.g < LEAST_SHARE)
+
+    def remove_from(self, table: Array) -> None:
+        """Sets the parameter, and those that follow it, to 0 wherever it is random."""
+        table[:, self.columns] *= ~self._inside[:, None]
 
     def correlated(self, values: Array) -> Array:
         """The product with the correlation matrix, exp(-2 distance / correlation_length)."""
@@ -98,16 +121,39 @@ def _table(model: Weakening, variables: list[_Variable]) -> tuple[Array, Array]:
     return scaled, model.table + model.system.parameters.with_effects(scaled - model.table)
 
 
+def _factor_without(model: Weakening, variables: list[_Variable], progress: Callable[[str], None]) -> float:
+    """F with every random strength at 0, which no realisation can fall below. It is 0 if there is no such bound."""
+    if any(variable.given.name in POSITIVE for variable in variables):
+        return 0.0
+    progress(f"Again without {_listed(variables)}, to see whether the ground can fail at all...")
+    table = model.table.copy()
+    for variable in variables:
+        variable.remove_from(table)
+    try:
+        found = model.run(table, start=RUN_UP)
+    except ConvergenceError:
+        return 0.0
+    return float(found.summit.force) if found.summit.sides else 0.0
+
+
+def _listed(variables: list[_Variable]) -> str:
+    return " and ".join(variable.given.key for variable in variables)
+
+
 def reliability(
     model: Weakening, found: Reduction, weight: Array, warnings: list[str], progress: Callable[[str], None]
 ) -> Reliability:
-    """`found` is the run at the means, and `weight` its derivative. The search starts from there."""
+    """Searches for the design point, starting from `found`, the run at the means, whose derivative is `weight`.
+
+    Raises ConvergenceError if there is no index to give. Notes for the user are added to `warnings`.
+    """
     variables = [_Variable(model, number, given) for number, given in enumerate(model.case.random)]
     total, parameters, scaled = model.system.domain.sum, model.system.parameters, model.table
     for variable in variables:  # A lognormal parameter's mean is above its median.
         factor, slope = variable.factor()
         variable.g = -np.log(factor) / np.where(slope > 0, slope, 1)
-    index = np.inf
+    keys, size = [variable.given.key for variable in variables], sum(variable.size for variable in variables)
+    index, bounded = np.inf, False
     for runs in count(1):
         if not found.summit.sides:
             raise ConvergenceError("a factor on the way to the design point could not be located")
@@ -121,15 +167,30 @@ def reliability(
         directions = [each.correlated(slope) for each, slope in zip(variables, slopes, strict=True)]
         variances = np.array([total(slope * each) for slope, each in zip(slopes, directions, strict=True)])
         spread = np.sqrt(variances.sum())
-        if not spread > 1e-3 * CLOSE:
-            raise InputError("random: the factor of safety does not depend on these parameters")
-        at_median = margin - sum(total(slope * each.g) for slope, each in zip(slopes, variables, strict=True))
-        last, index = index, at_median / spread
-        converged = abs(margin) < CLOSE and abs(index - last) < CLOSE * max(abs(index), 1)
-        if converged or runs == MOST_RUNS:
-            break
-        for variable, direction in zip(variables, directions, strict=True):
-            variable.g = -index * direction / spread
+        flat = not spread > 1e-3 * CLOSE
+        if not flat:
+            at_median = margin - sum(total(slope * each.g) for slope, each in zip(slopes, variables, strict=True))
+            last, index = index, at_median / spread
+            converged = abs(margin) < CLOSE and abs(index - last) < CLOSE * max(abs(index), 1)
+            if converged or runs == MOST_RUNS:
+                break
+            for variable, direction in zip(variables, directions, strict=True):
+                variable.g = -index * direction / spread
+        if not bounded and margin > 0 and (flat or any(variable.vanishes() for variable in variables)):
+            bounded = True
+            if (least := _factor_without(model, variables, progress)) > 1:
+                warnings.append(
+                    f"the slope stands without {_listed(variables)}: its factor of safety is then {least:.3f}, so no "
+                    "value of the random parameters makes it fail"
+                )
+                return Reliability(
+                    np.inf, 0.0, dict.fromkeys(keys, 0.0), dict.fromkeys(keys, 0.0), size, runs + 1, True
+                )
+        if flat:
+            raise ConvergenceError(
+                f"at F = {found.summit.force:.3f} the factor of safety does not depend on {_listed(variables)}, so "
+                "the search has no direction in which to look for failure"
+            )
         progress(f"The reliability index is about {index:.3f}; again at that design point...")
         scaled, table = _table(model, variables)
         found = model.run(table, start=RUN_UP)  # F is about 1 there.
@@ -139,14 +200,13 @@ def reliability(
             f"the design point was not found in {runs} runs: the last two indices are {last:.3f} and {index:.3f}. "
             "Several surfaces may compete"
         )
-    keys = [variable.given.key for variable in variables]
     points = [total(abs(s) * v.factor()[0]) / (total(abs(s)) + 1e-300) for s, v in zip(slopes, variables, strict=True)]
     return Reliability(
         float(index),
         float(ndtr(-index)),
         dict(zip(keys, (variances / variances.sum()).tolist(), strict=True)),
         dict(zip(keys, points, strict=True)),
-        sum(variable.size for variable in variables),
-        runs,
+        size,
+        runs + bounded,
         bool(converged),
     )
