@@ -26,7 +26,7 @@ from frictionfield.output.guard import held
 from frictionfield.output.results import read_summary
 from frictionfield.output.signals import deferred_signals
 from frictionfield.output.text import csv_lines
-from frictionfield.preprocess.case_file import dump_case, load_case, override
+from frictionfield.preprocess.case_file import dump_case, load_case, override, value_in
 from frictionfield.preprocess.checks import check_grid
 from frictionfield.preprocess.meshing import load_grid
 
@@ -168,14 +168,6 @@ def run_all(
     return pool.results()
 
 
-def _value_in(case: Case, key: str) -> Any:
-    """A dotted key's value, in SI. None if it has been removed."""
-    node: Any = case.model_dump(mode="json")
-    for part in key.split("."):
-        node = dict(enumerate(node)).get(int(part)) if isinstance(node, list) else (node or {}).get(part)
-    return node
-
-
 def _cell(value: Any) -> str:
     return "" if value is None else value if isinstance(value, str) else json.dumps(value)
 
@@ -222,7 +214,7 @@ def sweep(
             )
         except InputError as error:
             raise InputError(f"at {where}: {error}") from None
-        values_si = {key: _value_in(each, key) for key in vary}
+        values_si = {key: value_in(each, key) for key in vary}
         if (name := _folder_name(values_si)) in points:
             raise InputError(f"at {where}: this point is in the sweep twice")
         points[name] = each, values_si

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from frictionfield.case.values import Flag, Length, Name, Names, Number, Point, Size, Table, Whole
+from frictionfield.case.values import Flag, Label, Length, Name, Names, Number, Point, Size, Table, Whole
 
 _KEYS = {
     None: ((), ()),
@@ -96,6 +96,19 @@ class Geometry(Table):
         names = {name for side in self.sides or () for name in side} | {hole.name for hole in self.holes or ()}
         if self.thickness and (taken := sorted(names & {"front", "back"})):
             raise ValueError(f"thickness makes a face named {taken[0]!r}, so give the side or hole another name")
+        return self
+
+
+class Boundary(Table):
+    """One of `[[boundaries]]`: a name for the part of the body's surface that lies inside a box."""
+
+    name: Label
+    box: tuple[Point, ...]
+
+    @model_validator(mode="after")
+    def _has_two_corners(self) -> Self:
+        if len(self.box) != 2 or self.box[0] == self.box[1]:
+            raise ValueError("box needs two opposite corners, such as [[0, 0], [10, 0]] for a level base")
         return self
 
 

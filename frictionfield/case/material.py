@@ -1,7 +1,8 @@
 """The tables that say what the body is made of, and by which law it breaks."""
 
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -18,7 +19,9 @@ from frictionfield.case.values import (
     Stress,
     Table,
     Toughness,
+    UnitWeight,
 )
+from frictionfield.case.weights import DENSITY_OF
 
 MODULI = ("shear_modulus", "youngs_modulus")
 STRENGTH_KEYS = ("cohesion", "friction_angle", "residual_friction_angle", "fracture_energy")
@@ -49,7 +52,35 @@ GROUND_KEYS = (*GROWING, "saturated_density", "k0", "pore_pressure_ratio", "pore
 """Those that no law reads. A case that gives none of them pays nothing for them."""
 
 
+AT_MOST = {
+    "residual_friction_angle": "friction_angle",
+    "dilation_angle": "friction_angle",
+    "residual_cohesion": "cohesion",
+    "residual_cohesion_gradient": "cohesion_gradient",
+    "density": "saturated_density",
+}
+"""For each of these keys, the one that it must not exceed."""
+
+
+def exceeded(values: Mapping[str, Any]) -> str | None:
+    """The first key of `AT_MOST` that is past its bound among a material's values, if there is one."""
+    for key, bound in AT_MOST.items():
+        most = values.get(bound)
+        if (values.get(key) or 0.0) > (most or 0.0) and not (most is None and key == "density"):
+            return key
+    return None
+
+
+def stated(key: str, value: float | None) -> str:
+    """A key with its value, for a message. A density may have been given as a unit weight, so both keys are named."""
+    unit = MATERIAL_UNITS[key]
+    other = next((f" or {weight}" for weight, density in DENSITY_OF.items() if density == key), "")
+    return f"{key}{other} ({value or 0.0:g}{'°' if unit == 'deg' else f' {unit}'})"
+
+
 class Material(Table):
+    """`[material]`: isotropic linear elasticity, a Mohr–Coulomb strength that may soften, and the ground's weight."""
+
     shear_modulus: Modulus | None = None
     youngs_modulus: Modulus | None = None
     poisson_ratio: Annotated[Number, Field(gt=-1, lt=0.5)]
@@ -67,23 +98,18 @@ class Material(Table):
     k0: Annotated[Number, Field(gt=0)] | None = None
     pore_pressure_ratio: Annotated[Number, Field(ge=0, lt=1)] | None = None
     pore_pressure: Stress | None = None
+    # A case turns these two into densities as it is read, so they are always None.
+    unit_weight: Annotated[UnitWeight | None, Field(exclude=True)] = None
+    saturated_unit_weight: Annotated[UnitWeight | None, Field(exclude=True)] = None
 
     @model_validator(mode="after")
     def _does_not_harden(self) -> Self:
         self._one_of(*MODULI)
-        for key, bound, unit in (
-            ("residual_friction_angle", "friction_angle", "°"),
-            ("dilation_angle", "friction_angle", "°"),
-            ("residual_cohesion", "cohesion", " Pa"),
-            ("residual_cohesion_gradient", "cohesion_gradient", " Pa/m"),
-        ):
-            value, most = getattr(self, key), getattr(self, bound) or 0.0
-            if value is not None and value > most:
-                raise ValueError(f"{key} ({value:g}{unit}) must not exceed {bound} ({most:g}{unit})")
-        if self.saturated_density is not None and self.saturated_density < self.density:
-            raise ValueError(
-                f"saturated_density ({self.saturated_density:g}) must be at least density ({self.density:g} kg/m^3)"
-            )
+        if weights := [key for key in DENSITY_OF if getattr(self, key) is not None]:
+            raise ValueError(f"{weights[0]} depends on gravity, so it can be given only as a part of a whole case")
+        if key := exceeded(dict(self)):
+            bound = AT_MOST[key]
+            raise ValueError(f"{stated(key, getattr(self, key))} must not exceed {stated(bound, getattr(self, bound))}")
         return self
 
     @property
@@ -134,11 +160,19 @@ class Material(Table):
 
 
 class PhaseField(Table):
+    """`[phase_field]`: the constitutive law, and the regularisation length L over which a slip surface is spread."""
+
     law: Annotated[Literal["fei-choo", "plastic"], AnyCase] = "fei-choo"
-    length: Size
+    length: Size = 0.0
+    """Where nothing softens it may be left out. It is then 0 until it has been chosen from the geometry or mesh."""
     degradation: Annotated[Literal["quasi-quadratic", "quasi-linear"], AnyCase] = "quasi-quadratic"
     p: Annotated[Number, Field(ge=1)] = 1.0
     alignment: Annotated[Number, Field(ge=0, le=4)] = 1.0
+
+    @property
+    def gives_length(self) -> bool:
+        """Whether `length` is the user's own, and was not chosen for them."""
+        return "length" in self.model_fields_set
 
 
 class Slip(Table):

@@ -7,10 +7,12 @@ from pydantic import Field, field_validator
 
 from frictionfield.case.messages import unknown_key
 from frictionfield.case.values import AnyCase, Lengths, Name, Number, Table
+from frictionfield.case.weights import DENSITY_OF
 
 RANDOM_KEYS = (
     *("cohesion", "friction_angle", "dilation_angle", "tensile_strength", "density"),
     *("residual_cohesion", "residual_friction_angle", "fracture_energy"),
+    *("saturated_density", *DENSITY_OF),
 )
 
 
@@ -41,5 +43,6 @@ class Random(Table):
 
     @property
     def name(self) -> str:
-        """The `material` key."""
-        return self.key.split(".")[-1]
+        """The `material` key that varies. A unit weight varies as its density does."""
+        name = self.key.split(".")[-1]
+        return DENSITY_OF.get(name, name)

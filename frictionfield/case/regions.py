@@ -10,6 +10,7 @@ from frictionfield.case.material import MATERIAL_UNITS, MODULI
 from frictionfield.case.messages import unknown_key
 from frictionfield.case.units import to_si
 from frictionfield.case.values import Flag, Label, Length, Name, Point, Size, Stage, Table
+from frictionfield.case.weights import DENSITY_OF
 
 
 def _material_values(table: Any, units: Mapping[str, str]) -> Any:
@@ -18,7 +19,7 @@ def _material_values(table: Any, units: Mapping[str, str]) -> Any:
     values = {}
     for key, value in table.items():
         if key not in units:
-            raise ValueError(f"{key}: {unknown_key(str(key), units)}")
+            raise ValueError(f"{key}: {unknown_key(str(key), [*units, *DENSITY_OF])}")
         try:
             values[key] = to_si(value, units[key])
         except ValueError as error:

@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from frictionfield.case.geometry import Geometry, Mesh
+from frictionfield.case.geometry import Boundary, Geometry, Mesh
 from frictionfield.case.loading import InitialStress, Load, Loading, Seismic, Support
 from frictionfield.case.material import (
+    AT_MOST,
     GROUND_KEYS,
     GROWING,
     MODULI,
@@ -17,6 +18,8 @@ from frictionfield.case.material import (
     Material,
     PhaseField,
     Slip,
+    exceeded,
+    stated,
 )
 from frictionfield.case.messages import describe
 from frictionfield.case.random import Random
@@ -32,6 +35,7 @@ from frictionfield.case.values import (
     Whole,
 )
 from frictionfield.case.water import Water
+from frictionfield.case.weights import with_densities
 from frictionfield.errors import InputError
 
 VERSION = 1
@@ -77,7 +81,7 @@ class Safety(Table):
 class Case(Table):
     version: Annotated[Whole, Field(ge=1)] = VERSION
     material: Material
-    phase_field: PhaseField
+    phase_field: PhaseField = Field(default_factory=PhaseField)
     slip: Slip = Field(default_factory=Slip)
     geometry: Geometry = Field(default_factory=Geometry)
     mesh: Mesh = Field(default_factory=Mesh)
@@ -88,6 +92,7 @@ class Case(Table):
     water: Water | None = None
     seismic: Seismic | None = None
     regions: tuple[Region, ...] = ()
+    boundaries: tuple[Boundary, ...] = ()
     supports: tuple[Support, ...] = ()
     loads: tuple[Load, ...] = ()
     cracks: tuple[Crack, ...] = ()
@@ -140,6 +145,13 @@ class Case(Table):
         if changes.keys() & MODULI:
             values |= dict.fromkeys(MODULI)
         unused = {key: changes.pop(key) for key in STRENGTH_KEYS + PLASTIC_KEYS if region.elastic and key in changes}
+        if (key := exceeded(values | changes)) and len(own := {key, AT_MOST[key]} & changes.keys()) == 1:
+            (given,), (inherited,) = own, {key, AT_MOST[key]} - own
+            raise InputError(
+                f"{'scale' if given in region.scale else 'material'}.{stated(given, changes[given])} is "
+                f"{'above' if given == key else 'below'} the {stated(inherited, values[inherited])} that the region "
+                f"inherits from [material]; give it its own regions.{self.regions.index(region)}.material.{inherited}"
+            )
         return Material(**values | changes).model_copy(update=unused)
 
     @model_validator(mode="before")
@@ -153,6 +165,11 @@ class Case(Table):
 
     @model_validator(mode="before")
     @classmethod
+    def _has_densities(cls, data: Any) -> Any:
+        return with_densities(data) if isinstance(data, Mapping) else data
+
+    @model_validator(mode="before")
+    @classmethod
     def _needs_no_push(cls, data: Any) -> Any:
         """A case for a factor of safety pushes nothing, so the keys of a push only carry its dimension."""
 
@@ -161,6 +178,8 @@ class Case(Table):
 
         if not isinstance(data, Mapping):
             return data
+        if "phase_field" not in data and "fracture_energy" not in table("material"):
+            data = {**data, "phase_field": {"law": "plastic"}}  # The other law is only for a material that softens.
         implied = "loading" not in data and str(table("phase_field").get("law")).lower() == "plastic"
         if not (implied or table("loading").get("control") == "strength"):
             return data
@@ -173,8 +192,8 @@ class Case(Table):
     @model_validator(mode="after")
     def _has_one_mesh(self) -> Self:
         kind, mesh = self.geometry.kind, self.mesh
-        if (kind is None) == (mesh.file is None):
-            raise ValueError("give exactly one of geometry.kind or mesh.file")
+        if kind and mesh.file:
+            raise ValueError("give only one of geometry.kind or mesh.file")
         for key, applies, where in (
             ("cells_per_length", kind or mesh.adapt, "a built-in geometry, or with mesh.adapt"),
             ("aligned", kind in ("biaxial", "slope"), "the biaxial and slope geometries"),
@@ -183,7 +202,7 @@ class Case(Table):
             ("growth", kind == "polygon" or mesh.adapt, "a polygon, or with mesh.adapt"),
             ("mirror", kind == "polygon", "a polygon"),
             ("scale", mesh.file, "a mesh.file"),
-            ("split", mesh.file, "a mesh.file"),
+            ("split", not kind, "a mesh.file"),
         ):
             if not applies and getattr(mesh, key) != Mesh.model_fields[key].default:
                 raise ValueError(f"mesh.{key}: applies only to {where}")
@@ -209,6 +228,8 @@ class Case(Table):
         for i, region in enumerate(self.regions):
             yield f"regions.{i}.centre", region.centre
             yield from ((f"regions.{i}.box", corner) for corner in region.box or ())
+        for i, boundary in enumerate(self.boundaries):
+            yield from ((f"boundaries.{i}.box", corner) for corner in boundary.box)
         yield from ((f"supports.{i}.point", support.point) for i, support in enumerate(self.supports))
         yield from ((f"loads.{i}.traction", load.traction) for i, load in enumerate(self.loads))
         yield from ((f"cracks.{i}.points", crack.points[0]) for i, crack in enumerate(self.cracks))
@@ -252,7 +273,7 @@ class Case(Table):
         for i, each in enumerate(self.random):
             if each.region is not None and each.region >= len(self.regions):
                 raise ValueError(f"random.{i}.key: there is no regions.{each.region}; they count from 0")
-            if each.key in (other.key for other in self.random[:i]):
+            if (each.region, each.name) in ((other.region, other.name) for other in self.random[:i]):
                 raise ValueError(f"random.{i}.key: {each.key} is given twice")
             if len(each.correlation_length) not in (0, 1, self.dimension):
                 raise ValueError(f"random.{i}.correlation_length: give one length, or one along each axis")
@@ -275,7 +296,12 @@ class Case(Table):
             if not region.elastic and (faults := materials[-1].faults_under(law)):
                 raise ValueError("\n".join(f"regions.{i}.material{fault}" for fault in faults))
         if any(self.gravity or ()) and not any(material.density for material in materials):
-            raise ValueError("gravity: has nothing to act on; give material.density")
+            raise ValueError("gravity: has nothing to act on; give material.unit_weight or material.density")
+        if not self.phase_field.length:
+            if any(material.softens for material in materials):
+                raise ValueError("phase_field.length: is missing, and a material that softens needs it")
+            if self.cracks or self.geometry.notch:
+                raise ValueError("phase_field.length: is missing, and a crack needs it for its width")
         return self
 
     @model_validator(mode="after")

@@ -45,6 +45,7 @@ ksi = 1e3 psi
 psf = lbf / ft ** 2
 ksf = 1e3 psf
 tsf = 2e3 psf
+pcf = lbf / ft ** 3
 J = N * m
 kJ = 1e3 J
 MJ = 1e6 J
@@ -71,6 +72,8 @@ def _factor(given: str, unit: str) -> Decimal:
     try:
         return Decimal(_registry().Quantity(Decimal(1), given).to(unit).magnitude)
     except pint.DimensionalityError:
+        if unit == "kg/m^3" and _registry().Quantity(Decimal(1), given).is_compatible_with("N/m^3"):
+            raise ValueError("is a unit weight; give it as unit_weight or saturated_unit_weight") from None
         raise ValueError(f"needs a unit such as {unit}" if unit else "takes no unit") from None
     except (pint.PintError, ValueError):
         words = re.findall(r"[^\W\d_]+", given.lower())

@@ -1,5 +1,6 @@
 """Reading, changing and writing case files."""
 
+import math
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -16,10 +17,12 @@ from frictionfield.case.material import MODULI
 from frictionfield.case.messages import describe
 from frictionfield.case.schema import Case
 from frictionfield.case.text import read_text
+from frictionfield.case.weights import DENSITY_OF
 from frictionfield.errors import InputError
+from frictionfield.preprocess.length import with_length
 from frictionfield.preprocess.limits import check_limits
 
-_RIVALS = (MODULI, ("boundary", "point"), ("pressure", "traction"))
+_RIVALS = (MODULI, ("boundary", "point"), ("pressure", "traction"), *DENSITY_OF.items())
 """Keys of one table that exclude each other: setting one drops the other."""
 _KEPT = ("pressure", "confined_axes", "confined_boundaries", "direction")
 """The keys of `[loading]` that hold without its push. The last gives the dimension."""
@@ -118,8 +121,17 @@ def _build(data: dict[str, Any], overrides: Mapping[str, object]) -> Case:
         case = Case.model_validate(data)
     except ValidationError as error:
         raise InputError(describe(error, Case)) from None
+    case = with_length(case)
     check_limits(case)
     return case
+
+
+def _tables(case: Case) -> dict[str, Any]:
+    """The case as plain tables, to be changed. An L that was chosen is left out, so that it is chosen afresh."""
+    data = case.model_dump(mode="json", exclude_none=True)
+    if not case.phase_field.gives_length:
+        del data["phase_field"]["length"]
+    return data
 
 
 def load_case(source: str | Path, overrides: Mapping[str, object] | None = None) -> Case:
@@ -133,7 +145,7 @@ def load_case(source: str | Path, overrides: Mapping[str, object] | None = None)
 def for_safety(source: Case | str | Path, overrides: Mapping[str, object] | None = None) -> Case:
     """A case under the plastic law, with its confinement but without its main loading."""
     if isinstance(source, Case):
-        data = source.model_dump(mode="json", exclude_none=True)
+        data = _tables(source)
     else:
         path = _locate(source)
         data = _parse(path)
@@ -145,7 +157,19 @@ def for_safety(source: Case | str | Path, overrides: Mapping[str, object] | None
 
 def override(case: Case, overrides: Mapping[str, object]) -> Case:
     """A validated copy with dotted keys changed, such as `regions.0.radius`. None removes a key."""
-    return _build(case.model_dump(mode="json", exclude_none=True), overrides)
+    return _build(_tables(case), overrides)
+
+
+def value_in(case: Case, key: str) -> Any:
+    """A dotted key's value in SI units, or None if the case has none. A unit weight is found from its density."""
+    *parents, last = key.split(".")
+    node: Any = case.model_dump(mode="json")
+    weighed = last in DENSITY_OF and parents[-1:] in (["material"], ["scale"])
+    for part in (*parents, DENSITY_OF[last] if weighed else last):
+        node = dict(enumerate(node)).get(int(part)) if isinstance(node, list) else (node or {}).get(part)
+    if weighed and node is not None and parents[-1] == "material":
+        return float(f"{node * math.hypot(*case.gravity or ()):.14g}")
+    return node
 
 
 def _value(text: str) -> object:
@@ -175,7 +199,7 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, object]:
 
 def dump_case(case: Case) -> str:
     """TOML that loads back equal, with every default written out."""
-    data = case.model_dump(mode="json", exclude_none=True)
+    data = case.model_dump(mode="json", exclude_none=True) if case.phase_field.length else _tables(case)
     _anchor(data, Path())
     if case.mesh.file:
         data["mesh"]["file"] = str(data["mesh"]["file"])

@@ -15,7 +15,9 @@ from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import cell_widths, cells_touching, facet_normals, place
+from frictionfield.preprocess.boundaries import check_boundaries
 from frictionfield.preprocess.ground_checks import check_ground
+from frictionfield.preprocess.length import check_chosen_length
 from frictionfield.preprocess.selection import (
     boundary_facets,
     breakable_cells,
@@ -177,7 +179,7 @@ def check_grid(case: Case, grid: Grid) -> list[str]:
     """Raises InputError if the case cannot be solved on the grid, and otherwise returns warnings."""
     if case.dimension != grid.dimension:
         raise InputError(f"loading.direction: has {case.dimension} components, but the mesh is {grid.dimension}D")
-    warnings = [*grid.warnings, *_check_regions(case, grid)]
+    warnings = [*grid.warnings, *_check_regions(case, grid), *check_boundaries(case, grid), *check_chosen_length(case)]
     breakable = breakable_cells(case, grid)
     warnings += _check_cracks(case, grid, breakable)
     _check_probes(case, grid)
@@ -187,7 +189,7 @@ def check_grid(case: Case, grid: Grid) -> list[str]:
     if not breakable.any():
         warnings.append("every cell is in an elastic region, so nothing can break")
     elif (ratio := resolution(case, grid)) < COARSEST * (1 - 1e-6):
-        remedy = "refine mesh.file or check mesh.scale" if case.mesh.file else "raise mesh.cells_per_length"
+        remedy = "raise mesh.cells_per_length" if case.geometry.kind else "refine mesh.file or check mesh.scale"
         remedy = "raise mesh.cells_per_length" if case.mesh.adapt else remedy
         warnings.append(
             f"the mesh is too coarse for phase_field.length: L/h is {ratio:.3g}, and below {COARSEST:g} the strength "

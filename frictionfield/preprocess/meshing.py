@@ -18,6 +18,7 @@ from frictionfield.mesh.grid import Grid
 from frictionfield.mesh.splitting import Splitting
 from frictionfield.mesh.topology import cell_sizes
 from frictionfield.mesh.zone import Zone
+from frictionfield.preprocess.boundaries import with_boundaries
 from frictionfield.preprocess.limits import check_size, material_scales
 from frictionfield.preprocess.zoning import seeded
 
@@ -27,15 +28,25 @@ REFINEMENT = 5.0
 """The most that cells shrink from one pass to the next."""
 
 
+def _require_body(case: Case) -> None:
+    if not (case.geometry.kind or case.mesh.file):
+        raise InputError(
+            "the case has no body: give one of geometry.kind or mesh.file, or from Python, Simulation(case, mesh=...)"
+        )
+
+
 class Mesher:
     """Makes the meshes of `mesh.adapt`. A slab is refined in its plane, and keeps its layers."""
 
     def __init__(self, case: Case) -> None:
+        _require_body(case)
         self.case, self._base, geometry = case, None, case.geometry
         if case.mesh.file:
             self._base = read_grid(case.mesh.file, case.mesh.scale, partial(check_size, case))
         elif geometry.kind == "cylinder":
             self._base = cylinder(case, (geometry.width or 0.0) / 4).build()
+        if self._base:  # Refinement carries these groups along, so every pass has the same boundaries.
+            self._base = with_boundaries(case, self._base)
         if base := self._base:
             self._bounds = np.array([base.points.min(axis=0), base.points.max(axis=0)])
             cut = Splitting(base.points, [base.cells])
@@ -67,19 +78,21 @@ class Mesher:
         check_size(case, count_cells(case, zone))
         grid = build_grid(case, zone)
         check_size(case, len(grid.cells))
-        return grid
+        return with_boundaries(case, grid)
 
 
 def load_grid(case: Case) -> Grid:
     """The case's mesh. One past `mesh.max_cells` is refused before it is built. If it adapts, this is its first."""
+    _require_body(case)
     if case.mesh.adapt:
         return Mesher(case).first()
     if case.mesh.file:
-        return read_grid(case.mesh.file, case.mesh.scale, partial(check_size, case), split=case.mesh.split is not False)
-    check_size(case)
-    grid = build_grid(case)
-    check_size(case, len(grid.cells))  # A polygon's count was an estimate.
-    return grid
+        grid = read_grid(case.mesh.file, case.mesh.scale, partial(check_size, case), split=case.mesh.split is not False)
+    else:
+        check_size(case)
+        grid = build_grid(case)
+        check_size(case, len(grid.cells))  # A polygon's count was an estimate.
+    return with_boundaries(case, grid)
 
 
 def shared(comm: Any, make: Callable[[], Grid]) -> Grid:

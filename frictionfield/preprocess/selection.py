@@ -17,7 +17,10 @@ from frictionfield.mesh.topology import distinct_rows, local_facets, place
 def _group(grid: Grid, groups: dict[str, Indices], kind: str, name: str) -> Indices:
     if name not in groups:
         boundaries, regions = (", ".join(map(repr, names)) or "none" for names in (grid.boundaries, grid.regions))
-        raise InputError(f"the mesh has no {kind} {name!r}. Its boundaries: {boundaries}. Its regions: {regions}")
+        advice = ". To choose one by its position, add [[boundaries]] with that name and a box" * (kind == "boundary")
+        raise InputError(
+            f"the mesh has no {kind} {name!r}. Its boundaries: {boundaries}. Its regions: {regions}{advice}"
+        )
     if not len(groups[name]):
         raise InputError(f"the group {name!r} is empty, or is not attached to the cells; in Gmsh, embed it in the body")
     return groups[name]

@@ -24,6 +24,7 @@ from frictionfield.mesh.grid import Grid
 from frictionfield.model.degradation import Degradation
 from frictionfield.model.strength import Strength, mohr_coulomb
 from frictionfield.path import diagnosis
+from frictionfield.preprocess.length import with_length
 from frictionfield.simulation.adapt.outcome import Outcome, so_far
 from frictionfield.simulation.adapt.passes import Passes
 from frictionfield.simulation.engine import Engine
@@ -70,6 +71,7 @@ class Simulation:
         given |= {"degradation": degradation} if degradation else {}
         if mesh is not None and not isinstance(mesh, Grid):
             case, mesh = case_on(case, mesh), None
+        case = with_length(case, mesh)
         self._source = (Passes if case.mesh.adapt else Engine)(case, given, comm, tape_directory, mesh)
 
     @property

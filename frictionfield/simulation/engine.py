@@ -24,6 +24,7 @@ from frictionfield.mesh.grid import Grid
 from frictionfield.path.equilibrium import Driver, EquilibriumPath
 from frictionfield.path.peak import Bracket, Summit, locate
 from frictionfield.path.snapshot import Snapshot, pack, unpack
+from frictionfield.preprocess.boundaries import with_boundaries
 from frictionfield.preprocess.checks import check_grid
 from frictionfield.preprocess.meshing import shared_grid
 from frictionfield.solver.options import blaming_options, try_options
@@ -46,7 +47,7 @@ class Engine:
         self, case: Case, given: Mapping[str, Any], comm: MPI.Comm, tape: str | Path | None, grid: Grid | None = None
     ) -> None:
         self.case, self._tape_directory = case, tape
-        grid = grid or shared_grid(case, comm)
+        grid = with_boundaries(case, grid, again=True) if grid else shared_grid(case, comm)
         self.mesh_warnings = check_grid(case, grid)
         with stop_annotating(), blaming_options(case):
             self.system = System(case, grid, given, comm)

@@ -50,10 +50,24 @@ def _layers(case: Case) -> list[Array]:
     return [segments(each) for each in outlines + [box[[[0, 0], [1, 0], [1, 1], [0, 1]], [0, 1]] for box in boxes]]
 
 
+def _box_ends(case: Case) -> list[Array]:
+    """Where the boxes of `[[boundaries]]` end along the outline. A box's margin round a corner is passed over."""
+    corners, ends = np.array(case.geometry.points), []
+    same, least = ROUNDING * np.ptp(corners, axis=0).max(), case.phase_field.length / case.mesh.cells_per_length
+    for boundary in case.boundaries:
+        low, high = np.sort(boundary.box, axis=0)[:, :2]
+        for piece in shapely.intersection(
+            shapely.linestrings(segments(corners)), shapely.box(*low - same, *high + same)
+        ):
+            if piece.length > least or piece.length > 4 * same and not piece.intersects(shapely.multipoints(corners)):
+                ends += list(shapely.get_coordinates(piece).clip(low, high))
+    return ends
+
+
 def _marks(case: Case) -> Array:
     """The points that must be vertices."""
     named = [point[:2] for point in (case.loading.point, *(support.point for support in case.supports)) if point]
-    return _with_images(case, np.array([*named, *(case.geometry.points or ())]))
+    return _with_images(case, np.array([*named, *(case.geometry.points or ()), *_box_ends(case)]))
 
 
 def _rounded(grid: Grid, geometry: Geometry, rims: list[Array], same: float) -> Grid:
