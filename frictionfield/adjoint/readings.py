@@ -13,7 +13,7 @@ from frictionfield.adjoint.linearised import Variation
 from frictionfield.adjoint.sweeps import Sweeps, Taped, Variations
 from frictionfield.discrete import fields
 from frictionfield.errors import ConvergenceError, InputError
-from frictionfield.path.peak import Bracket, Summit
+from frictionfield.path.peak import Bracket, LimitPoint
 
 
 class _Reading(RunBlock):
@@ -109,7 +109,7 @@ class CellBlock(_Reading):
         return Variation(self._system.rollers.forces(z), table)
 
 
-def is_lost(summit: Summit, bracket: Bracket) -> bool:
+def is_lost(summit: LimitPoint, bracket: Bracket) -> bool:
     """Whether the force has passed a peak that the search could not locate."""
     return not summit.sides and (bracket.encloses_peak or None not in (bracket.before, bracket.after))
 
@@ -129,8 +129,12 @@ class PeakBlock(RunBlock):
             return changes[0].get(run.trajectory.ending_at(state).depth) or linearised.zero()
 
         self.sweeps.system.use(run.setup)
-        sides = [share * linearised.tangent(start, end, change_in(start)).force for share, start, end in summit.sides]
-        return sum(sides) if sides else change_in(summit.state).force
+        total, system = 0.0 if summit.located else change_in(summit.state).force, self.sweeps.system
+        for share, start, end in summit.sides:
+            change = change_in(start)
+            target = summit.at_onset * system.domain.sum(system.volume_gradient * change.z)
+            total += share * linearised.tangent(start, end, replace(change, target=target)).force
+        return total
 
     def evaluate_adj_component(self, inputs: list[Taped], weights: list[float], *_: Any) -> Variations:
         run, summit, linearised = inputs[0], self.sweeps.summit(inputs[0]), self.sweeps.linearised
@@ -140,5 +144,7 @@ class PeakBlock(RunBlock):
         seed, total = replace(linearised.zero(), force=float(weights[0])), Variations()
         for share, start, end in summit.sides:
             weight = linearised.adjoint(start, end, replace(seed, force=share * seed.force))
+            if summit.at_onset:
+                weight = replace(weight, z=weight.z + weight.target * self.sweeps.system.volume_gradient)
             total += Variations({run.trajectory.ending_at(start).depth: weight})
         return total or Variations({run.trajectory.ending_at(summit.state).depth: seed})

@@ -17,7 +17,7 @@ from frictionfield.adjoint.trajectory import Shelf, Trajectory
 from frictionfield.discrete.fields import NODAL
 from frictionfield.errors import InputError
 from frictionfield.path.equilibrium import EquilibriumPath
-from frictionfield.path.peak import Summit
+from frictionfield.path.peak import LimitPoint
 
 _OFF_TAPE = (
     "this run's first step is not on the working tape, so its results have no derivative. Call reset() after "
@@ -59,7 +59,7 @@ class Reader:
             )
         return self._read(function, lambda sweeps, run: (NodalBlock if name in NODAL else CellBlock)(sweeps, run, name))
 
-    def peak(self, summit: Summit) -> Any:
+    def peak(self, summit: LimitPoint) -> Any:
         if self.run:
             self.run.summit = summit
         return self._read(summit.force, PeakBlock, stops=False)

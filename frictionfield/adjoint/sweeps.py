@@ -14,7 +14,7 @@ from frictionfield.adjoint.trajectory import Shelf, Trajectory
 from frictionfield.discrete import fields
 from frictionfield.discrete.state import State
 from frictionfield.path.equilibrium import Driver, EquilibriumPath
-from frictionfield.path.peak import Summit, locate
+from frictionfield.path.peak import LimitPoint, locate
 
 
 class Variations(dict[int, Variation]):
@@ -42,7 +42,7 @@ class Taped(OverloadedType):  # type: ignore[misc]
         self.setup, self.trajectory, self.inputs = path.setup, trajectory, inputs
         self.moved_in = moved_in
         """The number of the last leg in which it took a step, from 1."""
-        self.summit: Summit | None = None
+        self.summit: LimitPoint | None = None
         self._kept = trajectory.shelf.put(path)
 
     @property
@@ -70,7 +70,7 @@ class Sweeps:
         space, form = fields.output_form(self.system, name)
         return Derivative(form, space, [equations.z], [equations.points.function])
 
-    def summit(self, run: Taped) -> Summit:
+    def summit(self, run: Taped) -> LimitPoint:
         if run.summit is None:
             self.system.use(run.setup)
             run.summit = locate(self.driver.newton, run.path.bracket)

@@ -1,13 +1,22 @@
-"""The peak force, located between steps.
+"""The peak of a load path, located between steps as a limit point.
 
-The search prescribes the integral A of d, since the force is a function of A even through a snap. It closes in on the
-peak from both sides, with the slopes dF/dA. The peak's derivative is the mean of the two sides' derivatives at fixed A,
-weighted so that their slopes cancel. That includes the peak's own movement, whether it is smooth or a corner.
+The search is an arc-length continuation in a parameter s that grows along the path: the integral of d, which grows even
+through a snap-back, or else the displacement. It solves trial steps from one state of the run, which leave the run
+itself alone, and finds the slope dF/ds of each from the consistent tangent. A peak counts as located in three cases:
 
-A plastic body can reach its peak with little or no damage, so there the displacement serves as A unless the body snaps.
+- **A limit point.** Two converged states enclose it. The force rises at the first and falls at the second, and across
+  the interval neither their tangents nor their chord change it by more than twice the accuracy. So no jump lies
+  between them, and the peak is within the accuracy of the higher one.
+- **A corner at the onset of damage.** The force falls from the first trace of damage on, and a converged state with no
+  band yet is that near the onset. `corner.py` finds the same on the elastic line, when a whole band starts at once.
+- **A plastic plateau.** Both the last step's chord and its tangent are level, in the sense of `LEVEL`.
+
+The derivative of a limit point in a parameter is w dF₁ + (1 - w) dF₂, of the two states at fixed s, with w such that
+their slopes cancel. That includes the movement of the peak along the path, whether it is smooth or a kink.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -16,23 +25,22 @@ from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import State
 from frictionfield.discrete.system import System
 from frictionfield.path.corner import find_corner
-from frictionfield.path.predictor import BAND_FORMS, between, quantised
+from frictionfield.path.predictor import band_forms, between, quantised
 from frictionfield.solver.iterate import LOG, Guess, StepFailed
 from frictionfield.solver.linear import LinearSolveFailed
 from frictionfield.solver.step import StepSolver
 
-ACCURACY = 2e-5
-"""The search stops when the tangents on the two sides leave room for less than this share of the force."""
-ROUGH_ACCURACY = 2e-4
-"""The same under a plastic law, whose curve has a small kink wherever a point yields or unloads."""
+ACCURACY, ROUGH_ACCURACY = 2e-5, 2e-4
+"""The relative error of a located peak: under the paper's law, and under a plastic law, whose curve has a small kink
+wherever a point yields or unloads."""
 LEVEL = 0.01
-"""A force that rises by less than this many per cent for one per cent of displacement has reached its limit."""
-PROBES = 16
-"""The most steps that a search solves."""
-NEAR_START, NEAR_END = 1 / 64, 1 / 16
-"""Shares of the interval: where to look for a corner at its start, and how near an end to seek a smooth peak."""
-RETREAT, RETREATS = 1 / 16, 3
-"""A probe that fails is tried again this much nearer the left, where less has to change; so often in one search."""
+"""A plastic body has reached its limit load when |d ln F / d ln u| is below this."""
+PROBES, FAILURES = 24, 4
+"""The most trial steps of one search, and the most of them that may fail to converge."""
+NEAR_ONSET = 1 / 64
+"""The share of an interval at which to look for the path, if the interval begins with the onset of damage."""
+
+Parameter = Literal["damage", "displacement"]
 
 
 @dataclass(frozen=True)
@@ -54,22 +62,32 @@ class Bracket:
 
 
 @dataclass(frozen=True)
-class Summit:
+class LimitPoint:
+    """The largest force that was found, and the state that carries it. Unless `located`, it is only a lower bound."""
+
     force: float
     state: State
     sides: tuple[tuple[float, State, State], ...] = ()
-    """(weight, start, end) of the steps whose derivatives make the peak's. None if `state` is just the largest step."""
+    """The (weight, start, end) of each step whose derivative enters the peak's. Each starts at a state of the run."""
+    at_onset: bool = False
+    """Whether the peak is a corner, so that its one side is at a fixed growth of damage, and not a fixed damage."""
+
+    @property
+    def located(self) -> bool:
+        return bool(self.sides)
 
 
 @dataclass(frozen=True)
-class _Side:
+class _Point:
+    """A converged step, as a point of the curve F(s)."""
+
     start: State
     end: State
-    place: float
-    """Its A."""
+    s: float
     slope: float = np.inf
+    """d|F|/ds. It is infinite where s is at rest, as the damage is in an elastic step."""
     tangent: tuple[Array, float] | None = None
-    """The changes in z and in the load for a unit of A, if the step was found by prescribing it."""
+    """The derivatives of z and of the load in s."""
 
     @property
     def height(self) -> float:
@@ -80,168 +98,194 @@ def accuracy(system: System) -> float:
     return ROUGH_ACCURACY if system.law.convex else ACCURACY
 
 
-def _next_share(left: _Side, right: _Side, room: float) -> float | None:
-    """How far from the left to try next, or None if there is no more than the share `room` to gain."""
-    width, rise = right.place - left.place, right.height - left.height
-    a, b = left.slope * width, right.slope * width
-    if np.isinf(a):
-        # Damage starts at the left. If the force falls from there on, the peak is that corner.
-        if b < 0 and max(-b, -rise) < room * right.height:
-            return None
-        least = min(NEAR_START, 0.1 / (right.end.typical_m * (right.end.max_damage - left.end.max_damage) + 1e-300))
-        return float(np.clip(room * right.height / max(-b, -rise, 1e-300) / 2, least, 1 / 2))
-    if not a > rise > b:
-        return None if max(a, -b, abs(rise)) < room * left.height else 1 / 2 if a > rise else 1 / 4
-    crossing = (rise - b) / (a - b)
-    # The tangents bound a concave curve. This one has small kinks, so the higher side must be nearly level as well.
-    if max(a * crossing - max(rise, 0), (-b if rise > 0 else a) / 4) < room * left.height:
-        return None
-    t = np.linspace(0, 1, 65)
+def _changes(left: _Point, right: _Point) -> tuple[float, float, float]:
+    """The change in force across an interval: by the left tangent, by the chord, and by the right tangent."""
+    width = right.s - left.s
+    return left.slope * width, right.height - left.height, right.slope * width
+
+
+def _peak_share(a: float, rise: float, b: float) -> float:
+    """Where a concave curve with these `_changes` peaks: between the cubic's maximum and the tangents' crossing."""
+    t = np.linspace(0, 1, 257)
     cubic = rise * t**2 * (3 - 2 * t) + a * t * (1 - t) ** 2 - b * t**2 * (1 - t)
-    return float(np.clip((t[cubic.argmax()] + crossing) / 2, NEAR_END, 1 - NEAR_END))
+    return float(t[cubic.argmax()] + (rise - b) / (a - b)) / 2
 
 
 class _Search:
-    """One search, with the `measure` as A."""
+    """The curve F(s) about a bracket's top, with one choice of the parameter s."""
 
-    def __init__(self, solver: StepSolver, bracket: Bracket, measure: Literal["damage", "displacement"]) -> None:
-        assert bracket.after is not None
-        self._solver, self._system, self._measure = solver, solver.system, measure
+    def __init__(self, solver: StepSolver, bracket: Bracket, parameter: Parameter) -> None:
+        self._solver, self._system, self._parameter = solver, solver.system, parameter
         self._before, self._top, self._after = bracket.before or bracket.top, bracket.top, bracket.after
-        self._room, self._by_load, self._retreats = accuracy(solver.system), False, 0
-        forwards = measure == "damage" or self._after.displacement > self._displacement(self._top)
-        self._heading = 1.0 if forwards else -1.0
+        self._tolerance = 2 * accuracy(solver.system) * abs(bracket.top.force)
+        self._sign = 1.0
+        if self._s(bracket.top if bracket.before else bracket.after or bracket.top) < self._s(self._before):
+            self._sign = -1.0
 
-    def _displacement(self, state: State) -> float:
-        return state.origin(self._system.loads.main)[1]
+    def _s(self, state: State) -> float:
+        return state.damage if self._parameter == "damage" else self._sign * state.origin(self._system.loads.main)[1]
 
-    def _place(self, state: State) -> float:
-        return state.damage if self._measure == "damage" else self._heading * self._displacement(state)
-
-    def _side(self, start: State, end: State) -> _Side:
-        """A step, seen as one that prescribes A."""
-        system, linear, place = self._system, self._solver.linear, self._place(end)
-        if place <= self._place(start):
-            return _Side(start, end, place)
-        prescribed = end.control.quantity == self._measure
-        end = replace(end, control=replace(end.control, quantity=self._measure, target=self._heading * place))
+    def _point(self, start: State, end: State) -> _Point:
+        """A step with its tangent, as if it had prescribed s."""
+        system, linear, s = self._system, self._solver.linear, self._s(end)
+        if s <= self._s(start):
+            return _Point(start, end, s)
+        end = replace(end, control=replace(end.control, quantity=self._parameter, target=self._sign * s))
         linear.prepare(*system.linearise(start, end))
         unit, total = linear.solve(*system.unit_load()), system.domain.sum
         force = 1.0 if system.loads.force_controlled else total(system.loads.reaction * linear.multiply(unit))
-        rate = self._heading * system.control_rate(unit)
-        if not rate:
-            return _Side(start, end, place)
-        tangent = (unit / rate, 1 / rate) if prescribed else None
-        return _Side(start, end, place, np.sign(end.force) * force / rate, tangent)
+        if not (rate := self._sign * system.control_rate(unit)):
+            return _Point(start, end, s)
+        return _Point(start, end, s, float(np.sign(end.force) * force / rate), (unit / rate, 1 / rate))
 
-    def _guess(self, left: _Side, right: _Side, place: float) -> Guess:
-        if not self._system.law.convex:
-            return replace(between(self._system, left.end, right.end, place), close=True)
-        if np.isinf(left.slope) and right.tangent and self._measure == "damage":
-            # Between an elastic state and one that has only just yielded, most states are elastic and have no A.
-            back = place - right.place
-            return Guess(right.end.z + back * right.tangent[0], right.end.load + back * right.tangent[1])
-        share, load = (place - left.place) / (right.place - left.place), left.end.origin(right.end.control.phase)[0]
-        return Guess(left.end.z + share * (right.end.z - left.end.z), load + share * (right.end.load - load))
-
-    def _probe(self, start: State, left: _Side, right: _Side, share: float) -> State:
-        """The step from `start` to a state between two others. If prescribing damage fails, the load is."""
-        place = left.place + quantised(share * (right.place - left.place))
-        control = replace(right.end.control, quantity=self._measure, target=self._heading * place)
-        guess = self._guess(left, right, place)
-        if self._by_load:
-            control = replace(control, quantity="displacement", target=guess.load)
-        elif self._measure == "displacement" and not self._system.loads.force_controlled:
-            guess = replace(guess, load=control.target)
-        try:
-            state = self._solver.solve(start, control, guess, tolerance=self._room / 4)
-        except StepFailed:
-            if self._by_load or self._measure == "displacement" or self._system.loads.force_controlled:
-                raise
-            self._by_load = True
-            return self._probe(start, left, right, share)
-        if self._by_load and not left.place < state.damage < right.place:
-            raise StepFailed("the peak lies in a snap")
-        return state
-
-    def _nearest_probe(self, start: State, left: _Side, right: _Side, share: float) -> State:
-        """`_probe`, or one nearer the left if that fails."""
-        while True:
-            try:
-                return self._probe(start, left, right, share)
-            except StepFailed:
-                self._retreats += 1
-                if self._system.law.convex or self._retreats > RETREATS:
-                    raise
-            self._by_load, share = False, share * RETREAT
-
-    def summit(self) -> Summit:
-        before, top = self._before, self._top
-        middle = self._side(before, top)
-        if middle.slope > 0:
-            start, left, right = top, middle, self._side(top, self._after)
+    def _probe(self, start: State, s: float, left: _Point, right: _Point | None) -> _Point:
+        """The step from `start` to s. It is predicted between two points, or along the left one's tangent."""
+        system, main = self._system, self._system.loads.main
+        if right is None:
+            assert left.tangent is not None
+            guess = self._along(left, s)
+        elif self._parameter == "displacement":
+            share, load = (s - left.s) / (right.s - left.s), left.end.origin(main)[0]
+            guess = Guess(left.end.z + share * (right.end.z - left.end.z), load + share * (right.end.load - load))
+        elif system.law.convex and right.tangent and not left.tangent:
+            # Between an elastic state and one that has only just yielded, most states are elastic and have no damage.
+            guess = self._along(right, s)
         else:
-            start, left, right = before, _Side(before, before, self._place(before)), middle
-        for count in range(PROBES):
-            unknown = np.isinf(left.slope) and start is before and top is not before
-            share = 1 / 2 if unknown else _next_share(left, right, self._room)
-            if share is None:
+            guess = between(system, left.end, right.end, s)
+        following = self._after if start is self._top and self._after else self._top
+        control = replace(following.control, quantity=self._parameter, target=self._sign * s)
+        if self._parameter == "displacement" and not system.loads.force_controlled:
+            guess = replace(guess, load=control.target)
+        guess, tolerance = replace(guess, growing=True, close=True), accuracy(system) / 4
+        return self._point(start, self._solver.solve(start, control, guess, not left.tangent, tolerance=tolerance))
+
+    def _along(self, point: _Point, s: float) -> Guess:
+        assert point.tangent is not None
+        return Guess(point.end.z + (s - point.s) * point.tangent[0], point.end.load + (s - point.s) * point.tangent[1])
+
+    def _enclosed(self, left: _Point, right: _Point) -> LimitPoint | None:
+        """The peak between two neighbouring points, if they prove it."""
+        a, rise, b = _changes(left, right)
+        best = max(left.end, right.end, self._top, key=lambda state: abs(state.force))
+        if not (-self._tolerance <= b <= 0 and rise >= -self._tolerance):
+            return None
+        if left.tangent is None:
+            near = -b <= self._tolerance / 2 and not band_forms(self._system, left.end, right.end)
+            corner = near and self._parameter == "damage"
+            return LimitPoint(best.force, best, ((1.0, right.start, right.end),), at_onset=True) if corner else None
+        if not (0 < a <= self._tolerance and rise <= self._tolerance):
+            return None
+        weight = b / (b - a)
+        return LimitPoint(best.force, best, ((weight, left.start, left.end), (1 - weight, right.start, right.end)))
+
+    def _interval(self, points: list[_Point]) -> tuple[_Point, _Point | None]:
+        """The neighbours that hold the peak: from the highest point, uphill. Within the tolerance, slopes decide."""
+        k = max(range(len(points)), key=lambda k: points[k].height)
+        floor = points[k].height - self._tolerance
+        while points[k].slope <= 0:
+            k -= 1
+            if points[k].height < floor:
+                return points[k], points[k + 1]
+        while k + 1 < len(points) and points[k + 1].slope > 0 and points[k + 1].height >= floor:
+            k += 1
+        return points[k], points[k + 1] if k + 1 < len(points) else None
+
+    def _next(self, left: _Point, right: _Point | None, stride: float) -> tuple[float, _Point | None]:
+        """How far beyond `left` to try, and `right` if the curve between them is smooth enough to interpolate."""
+        if right is None:
+            if left.tangent is None:
+                raise StepFailed("nothing lies beyond the largest force")
+            return stride, None
+        (a, rise, b), width = _changes(left, right), right.s - left.s
+        if max(a, abs(b)) < self._tolerance / 4 < abs(rise) / 4:
+            raise StepFailed("the force jumps")
+        formed = band_forms(self._system, left.end, right.end)
+        if left.tangent is None:
+            share = self._tolerance / max(-b, -rise, self._tolerance) / 4
+            share = 1 / 2 if left.end is not self._top and rise > 0 and -b > self._tolerance else share
+            return min(stride, width * (NEAR_ONSET if formed else max(share, NEAR_ONSET))), right
+        if formed or not a > rise > b or b > 0:
+            return min(stride, width / 2), None
+        # No nearer to an end than the width that would be enough, so that both ends close in.
+        margin = min(np.sqrt(self._tolerance / max(a, -b)) / 2, 1 / 2)
+        return min(stride, width * float(np.clip(_peak_share(a, rise, b), margin, 1 - margin))), right
+
+    def _refine(self, start: State, points: list[_Point]) -> LimitPoint:
+        """Adds steps from `start` to the `points` until two enclose the peak. Raises `StepFailed` if none do."""
+        failures, stride = 0, self._s(self._top) - self._s(self._before) or np.inf
+        for _ in range(PROBES):
+            left, right = self._interval(points)
+            if right and (found := self._enclosed(left, right)):
+                return found
+            length, other = self._next(left, right, stride)
+            try:
+                point = self._probe(start, float(left.s + quantised(length, 8)), left, other)
+            except StepFailed:
+                failures, stride = failures + 1, length / 8
+                if failures == FAILURES:
+                    raise
+                continue
+            LOG.debug("the force is %.8g at %.8g, with a slope of %.3g", point.height, point.s, point.slope)
+            points, stride = sorted([*points, point], key=lambda each: each.s), max(stride, 2 * length)
+            if any(first.s >= second.s for first, second in pairwise(points)):
                 break
-            if not count and right.end.max_damage - left.end.max_damage > BAND_FORMS:
-                share = min(share, NEAR_START)  # A band has formed in one jump, so the peak is near its start.
-            side = self._side(start, self._nearest_probe(start, left, right, share))
-            rising = side.slope > 0 and side.height > left.height * (1 - self._room)
-            left, right = (side, right) if rising else (left, side)
-        if self._measure == "displacement" and abs(right.height - left.height) > LEVEL * left.height:
-            raise StepFailed("the peak lies in a snap")
+        raise StepFailed("no two steps enclose the peak")
 
-        weight = 0.0 if np.isinf(left.slope) else 1.0 if right.slope >= 0 else right.slope / (right.slope - left.slope)
-        sides = tuple((w, side.start, side.end) for w, side in ((weight, left), (1 - weight, right)) if w > 0)
-        best = max(left.end, right.end, top, key=lambda state: abs(state.force))
-        return Summit(best.force, best, sides)
+    def limit_point(self) -> LimitPoint:
+        """A law's history is updated between steps, which can break the curve at the top. Steps from the state before
+        it then carry the curve on unbroken."""
+        before, top, after = self._before, self._top, self._after
+        middle = self._point(before, top)
+        if middle.slope > 0 and after and self._s(after) > middle.s:
+            try:
+                return self._refine(top, [middle, self._point(top, after)])
+            except StepFailed as failure:
+                LOG.debug("the search from the largest step failed: %s", failure)
+        if middle.tangent is None:
+            raise StepFailed("no step leads through the largest force")
+        return self._refine(before, [_Point(before, before, self._s(before)), middle])
 
-
-def _has_levelled(before: State, top: State, main: int) -> bool:
-    travel = abs(top.displacement - before.origin(main)[1])
-    return abs((top.force - before.force) * top.displacement) < LEVEL * travel * abs(top.force)
+    def plateau(self) -> LimitPoint:
+        """The top itself, if the force is level there. The parameter must be the displacement."""
+        point = self._point(self._before, self._top)
+        _, rise, change = _changes(_Point(self._before, self._before, self._s(self._before), 0.0), point)
+        if not max(abs(rise), abs(change)) * abs(point.s) < LEVEL * point.height * (point.s - self._s(self._before)):
+            raise StepFailed("the force has not levelled off")
+        return LimitPoint(self._top.force, self._top, ((1.0, self._before, self._top),))
 
 
 def _snaps(top: State, after: State) -> bool:
-    """Whether the step between them turns back, or releases more energy than its length leaves in doubt."""
-    doubt = abs((after.force - top.force) * (after.displacement - top.displacement)) / 2
-    return "damage" in (top.control.quantity, after.control.quantity) or after.imbalance - top.imbalance > doubt
+    """Whether the step between them turns back, or releases more energy than the trapezoidal rule can miss."""
+    error = abs((after.force - top.force) * (after.displacement - top.displacement)) / 2
+    return "damage" in (top.control.quantity, after.control.quantity) or after.imbalance - top.imbalance > error
 
 
-def _at_corner(solver: StepSolver, bracket: Bracket) -> Summit | None:
+def _at_corner(solver: StepSolver, bracket: Bracket) -> LimitPoint:
     """The peak of a body that was intact until then, if it is the very onset of damage."""
     before, top, after = bracket.before, bracket.top, bracket.after
-    if solver.system.law.convex or before is None or top.damage > 0 or after and not bracket.encloses_peak:
-        return None
-    try:
-        corner = find_corner(solver, before, top, after, ACCURACY / 4)
-    except (StepFailed, LinearSolveFailed) as failure:
-        LOG.debug("the search for a corner failed: %s", failure)
-        return None
-    if corner is None:
-        return None
+    if not before or not (corner := find_corner(solver, before, top, after, ACCURACY / 4)):
+        raise StepFailed("the onset of damage is no corner")
     best = max(corner, top, key=lambda state: abs(state.force))
-    return Summit(best.force, best, ((1.0, top, corner),))
+    return LimitPoint(best.force, best, ((1.0, top, corner),))
 
 
-def locate(solver: StepSolver, bracket: Bracket) -> Summit:
+def locate(solver: StepSolver, bracket: Bracket) -> LimitPoint:
+    """The peak about a bracket's top, by the first method that proves it; or else the top, as not located."""
     before, top, after, system = bracket.before, bracket.top, bracket.after, solver.system
-    # The search must solve for a band that is only starting, which is hardest where it then forms in one jump.
-    gradual = after is not None and after.max_damage - top.max_damage <= BAND_FORMS
-    if not gradual and (summit := _at_corner(solver, bracket)):
-        return summit
-    measures: list[Literal["damage", "displacement"]] = ["damage"] if bracket.encloses_peak else []
-    if system.law.convex and before and after:
-        measures.insert(int(_snaps(top, after)), "displacement")
-    for measure in measures:
+    parameters: list[Parameter] = ["damage"] if bracket.encloses_peak else []
+    if before and after and (system.law.convex or bracket.encloses_peak):
+        # A plastic body can reach its peak with little or no damage, so the displacement comes first unless it snaps.
+        parameters.insert(int(not system.law.convex or _snaps(top, after)), "displacement")
+    methods = [_Search(solver, bracket, parameter).limit_point for parameter in parameters]
+    if system.law.convex and before:
+        methods.append(_Search(solver, bracket, "displacement").plateau)
+    elif not system.law.convex and top.damage == 0 and (after is None or bracket.encloses_peak):
+        # A trial step must solve for a band that is only starting, which is hardest where it then forms in one jump.
+        gradual = after is not None and not band_forms(system, top, after)
+        methods.insert(int(gradual), lambda: _at_corner(solver, bracket))
+    for method in methods:
         try:
-            return _Search(solver, bracket, measure).summit()
+            return method()
         except (StepFailed, LinearSolveFailed) as failure:
-            LOG.debug("the search for the peak failed: %s", failure)
-    if system.law.convex and before and _has_levelled(before, top, system.loads.main):
-        return Summit(top.force, top, ((1.0, before, top),))
-    return gradual and _at_corner(solver, bracket) or Summit(top.force, top)
+            LOG.debug("a search for the peak failed: %s", failure)
+    return LimitPoint(top.force, top)

@@ -13,7 +13,7 @@ from frictionfield.solver.iterate import Guess
 REJECT = 4.0
 """A step is taken again when its error is this many times the tolerance."""
 BAND_FORMS = 0.3
-"""A rise in the largest d, within one step, that means a band has formed in a jump."""
+"""A rise in d at some node, within one step, that means a band has formed in a jump."""
 EARLY = 0.1
 """Below this share of a jump's damage, the band is only starting."""
 LEAST_RANGE = 1e-2
@@ -26,15 +26,19 @@ def quantised(value: float, bits: int = 4) -> float:
     return math.ldexp(round(mantissa * 2**bits), exponent - bits)
 
 
+def band_forms(system: System, first: State, second: State) -> bool:
+    """Whether a band forms or runs on between two states, so that neither says much about those between."""
+    return system.domain.max(second.z[:, system.d] - first.z[:, system.d]) > BAND_FORMS
+
+
 def between(system: System, left: State, right: State, damage: float) -> Guess:
     """A guess at the state between two others that has a given integral of d."""
     share = (damage - left.damage) / (right.damage - left.damage)
     load = left.origin(right.control.phase)[0]
     shares = np.full(left.z.shape[1], share)
-    if share < EARLY and right.max_damage - left.max_damage > BAND_FORMS and not system.law.convex:
-        shares[np.arange(len(shares)) != system.d] = share = (
-            0  # The slip of a formed band is nothing like that of one that is starting.
-        )
+    if share < EARLY and not system.law.convex and band_forms(system, left, right):
+        # The slip of a formed band is nothing like that of one that is starting.
+        shares[np.arange(len(shares)) != system.d] = share = 0
     return Guess(left.z + shares * (right.z - left.z), load + share * (right.load - load), growing=True)
 
 

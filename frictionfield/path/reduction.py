@@ -12,7 +12,7 @@ from frictionfield.discrete.state import Control, State
 from frictionfield.discrete.system import Setup
 from frictionfield.errors import ConvergenceError
 from frictionfield.path.equilibrium import Driver
-from frictionfield.path.peak import Bracket, Summit, locate
+from frictionfield.path.peak import Bracket, LimitPoint, locate
 from frictionfield.solver.iterate import Guess, StepFailed
 
 LEAST, MOST = 2.0**-6, 2.0**6
@@ -44,7 +44,7 @@ class Reduction:
     setup: Setup
     states: list[State]
     """From the unsolved one to the last."""
-    summit: Summit
+    summit: LimitPoint
     warnings: list[str]
 
     def steps_to(self, state: State) -> Iterator[tuple[State, State]]:

@@ -22,7 +22,7 @@ from frictionfield.discrete.system import System
 from frictionfield.errors import InputError, Interrupted
 from frictionfield.mesh.grid import Grid
 from frictionfield.path.equilibrium import Driver, EquilibriumPath
-from frictionfield.path.peak import Bracket, Summit, locate
+from frictionfield.path.peak import Bracket, LimitPoint, locate
 from frictionfield.path.snapshot import Snapshot, pack, unpack
 from frictionfield.preprocess.boundaries import with_boundaries
 from frictionfield.preprocess.checks import check_grid
@@ -60,7 +60,7 @@ class Engine:
 
     def reset(self) -> None:
         self._path: EquilibriumPath | None = None
-        self._summit: tuple[Bracket, Summit] | None = None
+        self._summit: tuple[Bracket, LimitPoint] | None = None
         self._recorder = Recorder(self._sweeps, {}, None)
         self.rows: list[dict[str, float]] = []
         self.leg = 0
@@ -141,7 +141,7 @@ class Engine:
         passed = path.bracket.encloses_peak and path.state.force * path.bracket.top.force <= 0
         return self.case.loading.stop_at_zero_force and passed
 
-    def summit(self) -> Summit:
+    def summit(self) -> LimitPoint:
         path = self.start()
         if self._summit is None or self._summit[0] is not path.bracket:
             with stop_annotating():
@@ -149,7 +149,7 @@ class Engine:
                 try:
                     self._summit = path.bracket, locate(self.driver.newton, path.bracket)
                 except Interrupted:
-                    return Summit(path.bracket.top.force, path.bracket.top)
+                    return LimitPoint(path.bracket.top.force, path.bracket.top)
         return self._summit[1]
 
     def show(self, path: EquilibriumPath) -> None:

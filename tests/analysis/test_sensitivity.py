@@ -6,10 +6,11 @@ import firedrake as fd
 import meshio
 import numpy as np
 import pytest
+from audit.peaks import problem
 from pyadjoint import annotate_tape, get_working_tape
 from runs import settings
 from sites import block
-from tapes import both_laws, under
+from tapes import LAWS, both_laws, under
 
 from frictionfield import Simulation, analytic, load_case
 from frictionfield.analysis.sensitivity import sensitivity
@@ -103,8 +104,7 @@ def test_a_search_that_fails_gives_no_derivatives(law):
             object.__setattr__(self.case.solver, "max_iterations", 0)
             return super().peak()
 
-    changes = STRIP | under(law) | {"loading.path": [0.001], "solver.step_tolerance": 0}
-    result = sensitivity(Starved(load_case("simple-shear", changes)))
+    result = sensitivity(Starved(problem(LAWS.index(law))[0]))
     assert not result.located and np.isnan(list(result.gradient.values())).all()
     assert "so there are no derivatives" in result.warnings[0]
 
