@@ -6,10 +6,11 @@ import math
 import firedrake as fd
 import numpy as np
 import pytest
+from audit.peaks import problem
 from pyadjoint import AdjFloat, Control, ReducedFunctional, Tape, set_working_tape, stop_annotating
-from tapes import SOFTENING, assert_true_tape, both_laws, each_element, like, separate, strip, total
+from tapes import LAWS, SOFTENING, assert_true_tape, both_laws, each_element, like, separate, strip, total
 
-from frictionfield import ConvergenceError, InputError, run
+from frictionfield import ConvergenceError, InputError, Simulation, run
 from frictionfield.adjoint.arrays import taped_array
 from frictionfield.discrete.fields import LABELS
 
@@ -94,7 +95,8 @@ def test_what_has_no_derivative_is_refused_by_name_and_only_where_it_is_used(law
 
 @both_laws
 def test_a_peak_whose_search_fails_has_no_derivative(law):
-    simulation = strip(law).run()
+    """The curve of a notched layer is not straight, so no prediction of it passes for a solution."""
+    simulation = Simulation(problem(LAWS.index(law))[0]).run()
     object.__setattr__(simulation.case.solver, "max_iterations", 0)
     peak = simulation.peak()
     assert not peak.located

@@ -92,7 +92,8 @@ def peak_force(case, key, factor):
     simulation, largest = ff.Simulation(case.model_copy(update={"material": material})), 0.0
     try:
         for row in simulation.steps():
-            if row["force_N"] < 0.9 * (largest := max(largest, row["force_N"])):
+            largest = max(largest, row["force_N"])
+            if row["step"] and row["force_N"] < 0.9 * largest:
                 break
     except ff.ConvergenceError:
         if not simulation.peak().located:
