@@ -1,20 +1,15 @@
 """The derivative of one converged load step, forwards and backwards.
 
 Where d sits on its lower bound it follows d_n; elsewhere the coupled equations hold, and their Jacobian on that
-inactive set gives the change. The history's update is differentiated from the UFL that computes it.
+inactive set gives the change. The update of the internal variables is differentiated point by point.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
-import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
-from ufl import Form
 
-from frictionfield.discrete.assembly import Array, Vector
+from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import State
 from frictionfield.discrete.system import System
 from frictionfield.solver.linear import LinearSolver
@@ -38,60 +33,12 @@ class Variation:
         return Variation(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
-class Derivative:
-    """The derivative of a linear form's entries with respect to some inputs, applied either way.
-
-    An input is a list of Functions that are views of one array. Each kernel is compiled when it is first used.
-    """
-
-    def __init__(self, form: Callable[[Any], Form], space: Any, *inputs: list[fd.Function]) -> None:
-        self._form, self._space, self._inputs = form, space, inputs
-
-    @cached_property
-    def _forwards(self) -> tuple[Vector, list[list[fd.Function]]]:
-        form = self._form(fd.TestFunction(self._space))
-        changes = [[fd.Function(view.function_space()) for view in views] for views in self._inputs]
-        pairs = zip(sum(self._inputs, []), sum(changes, []), strict=True)
-        return Vector(sum(fd.derivative(form, view, change) for view, change in pairs)), changes
-
-    @cached_property
-    def _backwards(self) -> tuple[list[list[Vector]], fd.Function]:
-        weight = fd.Function(self._space)
-        form = self._form(weight)
-        return [[Vector(fd.derivative(form, view)) for view in views] for views in self._inputs], weight
-
-    def __call__(self, *changes: Array) -> Array:
-        vector, functions = self._forwards
-        for views, change in zip(functions, changes, strict=True):
-            for view in views:
-                view.dat.data_wo[:] = change
-        return vector()
-
-    def transposed(self, weight: Array) -> list[Array]:
-        vectors, function = self._backwards
-        function.dat.data_wo[:] = weight
-        return [np.sum([vector() for vector in views], axis=0) for views in vectors]
-
-
 class Linearised:
     def __init__(self, system: System, linear: LinearSolver) -> None:
-        self.system, self._linear = system, linear
-        equations = system.equations
-        z, points, response = equations.z, equations.points.function, equations.response.function
-        views = [points, equations.cells] if system.domain.hourglass else [points]
-        self._residual = Derivative(equations.residual, z.function_space(), views)
-        self._observed = Derivative(
-            lambda test: equations.observed(test, everything=False), response.function_space(), [z], [points]
-        )
-        self._updated = Derivative(equations.updated, points.function_space(), [response], [points])
+        self.system, self._linear, self._forms = system, linear, system.equations.forms
+        self._forces = system.equations.forces_derivative()
+        self._update = system.equations.response_derivative(system.equations.updated)
         self._volumes = system.parameters.volumes[:, None]
-
-    @cached_property
-    def _weakening(self) -> Vector:
-        """The response's derivative in the factor on the strength. Only `adjoint` is used while that is the load."""
-        equations = self.system.equations
-        observed = equations.observed(fd.TestFunction(equations.response.space), everything=False)
-        return Vector(fd.diff(observed, equations.reduction))
 
     def zero(self) -> Variation:
         equations = self.system.equations
@@ -101,7 +48,6 @@ class Linearised:
         """Returns the unknowns that follow the step's start."""
         matrix, free = self.system.linearise(start, end)
         self._linear.prepare(matrix, free)
-        self.system.observe()
         follows = ~free
         follows[:, self.system.d] &= end.z[:, self.system.d] <= start.z[:, self.system.d]
         return follows
@@ -111,7 +57,10 @@ class Linearised:
         system, loads, total, phase = self.system, self.system.loads, self.system.domain.sum, end.control.phase
         follows = self._linearise(start, end)
         last_load, last_displacement = (change.load, change.displacement) if start.control.phase == phase else (0, 0)
-        forcing = system.rollers.forces(self._residual(change.table)) - change.pressure * loads.confinement
+        forcing = (
+            system.rollers.forces(self._forms.residual(self._forces(change.table)))
+            - change.pressure * loads.confinement
+        )
         gradient = system.control_gradient()
         load, origin = change.target * (gradient is None), total(loads.pattern * change.z) - last_displacement
         moved = loads.displaces(phase) * (load - last_load) * loads.pattern
@@ -127,25 +76,24 @@ class Linearised:
         else:
             displacement, force = load, total(loads.reaction * (self._linear.multiply(z) + forcing))
 
-        response = self._observed(system.rollers.displacements(z), change.table) / self._volumes
-        table = change.table.copy()
-        table[:, system.remembered] = (self._updated(response, change.table) / self._volumes)[:, system.remembered]
+        table, kinematics = change.table.copy(), self._forms.gather(system.rollers.displacements(z))
+        table[:, system.remembered] = self._update(kinematics, change.table, np.zeros(1))
         return Variation(z, system.averaged(table), change.pressure, load, displacement, force)
 
     def adjoint(self, start: State, end: State, weight: Variation) -> Variation:
         """A derivative with respect to `end`, as one with respect to `start`. It is `tangent`, transposed."""
         system, loads, total, phase = self.system, self.system.loads, self.system.domain.sum, end.control.phase
         follows = self._linearise(start, end)
-        response, table = self._updated.transposed(system.averaged(weight.table / self._volumes))
-        z, through_response = self._observed.transposed(response / self._volumes)
-        z, table = system.rollers.forces(z) + weight.z, table + through_response
+        averaged = system.averaged(weight.table / self._volumes) * self._volumes
+        kinematics, table, factor = self._update.transposed(averaged[:, system.remembered])
+        z = system.rollers.forces(self._forms.scatter(kinematics)) + weight.z
         table[:, system.remembered.stop :] += weight.table[:, system.remembered.stop :]
 
         if loads.pushes(phase):
             load, origin, forcing = weight.load + weight.force, -weight.displacement, np.zeros_like(z)
             z = z + weight.displacement * loads.pattern
             if loads.weakened:
-                load += system.compliance * weight.displacement + total(response / self._volumes * self._weakening())
+                load += system.compliance * weight.displacement + total(factor)
         else:
             load, origin, forcing = weight.load + weight.displacement, 0.0, weight.force * loads.reaction
             z = z + self._linear.multiply(forcing, transpose=True)
@@ -161,7 +109,7 @@ class Linearised:
         same_phase = start.control.phase == phase
         return Variation(
             prescribed + origin * loads.pattern,
-            table + self._residual.transposed(system.rollers.displacements(forcing))[0],
+            table + self._forces.transposed(self._forms.residual_transposed(system.rollers.displacements(forcing)))[0],
             pressure=weight.pressure - total(forcing * loads.confinement),
             load=(system.compliance * origin - total(prescribed * loads.pattern) * loads.displaces(phase)) * same_phase,
             displacement=-origin * same_phase,

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
-import numpy as np
 from pyadjoint import AdjFloat
 
 from frictionfield.adjoint.blocks import RunBlock
@@ -98,14 +97,14 @@ class CellBlock(_Reading):
         if self._name not in fields.LABELS:
             self._show(run)
             z = self._system.rollers.displacements(change.z)
-            function.dat.data_wo[:] = self.sweeps.output(self._name)(z, change.table)
+            function = self.sweeps.output(self._name)(z, change.table)
         return function
 
     def _adjoint(self, run: Taped, weight: fd.Cofunction) -> Variation:
         if self._name in fields.LABELS:
             raise InputError(f"fields: {self._name} is a label, and has no derivative")
         self._show(run)
-        z, table = self.sweeps.output(self._name).transposed(np.array(weight.dat.data_ro))
+        z, table = self.sweeps.output(self._name).transposed(weight)
         return Variation(self._system.rollers.forces(z), table)
 
 

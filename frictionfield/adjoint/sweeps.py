@@ -1,7 +1,7 @@
 """A run as a value on the tape, and tangent and adjoint sweeps along it."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import firedrake as fd
@@ -9,7 +9,7 @@ import ufl
 from pyadjoint import OverloadedType
 from ufl.algorithms import expand_derivatives, extract_coefficients
 
-from frictionfield.adjoint.linearised import Derivative, Linearised, Variation
+from frictionfield.adjoint.linearised import Linearised, Variation
 from frictionfield.adjoint.trajectory import Shelf, Trajectory
 from frictionfield.discrete import fields
 from frictionfield.discrete.state import State
@@ -63,12 +63,7 @@ class Sweeps:
     def __init__(self, driver: Driver) -> None:
         self.driver, self.system = driver, driver.system
         self.linearised = Linearised(driver.system, driver.newton.linear)
-        self.output = cache(self._output)
-
-    def _output(self, name: str) -> Derivative:
-        equations = self.system.equations
-        space, form = fields.output_form(self.system, name)
-        return Derivative(form, space, [equations.z], [equations.points.function])
+        self.output = cache(partial(fields.OutputDerivative, self.system))
 
     def summit(self, run: Taped) -> LimitPoint:
         if run.summit is None:

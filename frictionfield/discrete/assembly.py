@@ -10,16 +10,6 @@ from ufl import Form
 Array = NDArray[np.float64]
 
 
-class Scalar:
-    """Call it for the value of a functional."""
-
-    def __init__(self, form: Form) -> None:
-        self._assembler = get_assembler(form)
-
-    def __call__(self) -> float:
-        return float(self._assembler.assemble())
-
-
 class Vector:
     """Call it for this rank's entries of a linear form."""
 
@@ -28,8 +18,12 @@ class Vector:
         self._tensor = fd.Cofunction(form.arguments()[0].function_space().dual())
 
     def __call__(self) -> Array:
+        return np.array(self.view())
+
+    def view(self) -> Array:
+        """The same without a copy. It lasts until the next call."""
         self._assembler.assemble(tensor=self._tensor)
-        return np.array(self._tensor.dat.data_ro)
+        return np.asarray(self._tensor.dat.data_ro)
 
 
 class Matrix:

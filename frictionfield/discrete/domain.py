@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid, Indices
+from frictionfield.mesh.topology import volume_factors
 from frictionfield.preprocess.selection import boundary_facets
 
 
@@ -44,6 +45,9 @@ class Domain:
 
         self.hourglass = not (grid.simplicial or full_integration)
         """Whether one point a cell leaves modes that need stiffness of their own."""
+        self.volume_factors = volume_factors(grid) if self.hourglass else np.ones(len(grid.cells))
+        self.is_distorted = bool(abs(self.volume_factors - 1).max() > 1e-9)
+        """Whether some hexahedron is not a prism, so that the gradient at its centre is not its mean gradient."""
         self.degree = 1 if grid.simplicial or self.hourglass else 3
         self.points = fd.dx(domain=self.mesh, degree=self.degree, scheme="default")
         """The measure whose quadrature points are the material points."""

@@ -1,175 +1,248 @@
-"""A law's weak forms on a mesh. The forward solve, its tangent and its adjoint all derive from these expressions."""
+"""A law and the ground's loads as maps at the material points, joined to the forms.
 
-from collections.abc import Mapping
+The residual, the consistent tangent, the update of the internal variables and their adjoints all derive from the one
+set of expressions that is built here.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
+import casadi as ca
 import firedrake as fd
-from ufl import Form
+import numpy as np
+from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
 from frictionfield.case.schema import Case
+from frictionfield.discrete.assembly import Array, Vector
 from frictionfield.discrete.domain import Domain
-from frictionfield.discrete.ground import GHOST, Ground, Site, has_ground
-from frictionfield.discrete.hexahedra import mean_gradient
-from frictionfield.discrete.quadrature import PointFields
+from frictionfield.discrete.forms import Forms
+from frictionfield.discrete.ground import GHOST, Ground, has_ground
+from frictionfield.discrete.points.kernel import PointDerivative, PointMap, PointMaps
+from frictionfield.discrete.points.table import PointFields
 from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR, Named, Setting, law_of
 
-COMMON = dict(modulus=SCALAR, is_youngs=SCALAR, poisson_ratio=SCALAR, density=SCALAR, initial_stress=SYMMETRIC)
+COMMON = dict.fromkeys(("modulus", "is_youngs", "poisson_ratio", "density", "volume_factor"), SCALAR)
+COMMON |= dict(initial_stress=SYMMETRIC)
 """The parameters of every law."""
-FIELDS = dict(potential=SCALAR, damage=SCALAR, damage_gradient=VECTOR)
 
 
 class Equations:
-    """The residual and the state update, as UFL in the Functions `z` and `points`."""
+    """`move_to` sets the unknowns z. The other methods evaluate there, with what the table `points` holds."""
 
     def __init__(self, case: Case, domain: Domain, given: Mapping[str, Any]) -> None:
-        self.domain = domain
-        mesh, dimension = domain.mesh, domain.dimension
-        self.turning, self.breaking, self.doubt = (fd.Constant(0.0) for _ in range(3))
-        self.factor = fd.Constant(1.0)
-        self.reduction = fd.variable(self.factor) if case.loading.control == "strength" else 1
-        gradient, weight = mean_gradient(domain) or (fd.grad, 1)
-        setting = Setting(
-            fd.Constant,
-            domain.points,
-            domain.exact,
-            gradient,
-            weight,
-            self.turning,
-            self.breaking,
-            self.doubt,
-            self.reduction,
-            given,
+        self.domain, dimension = domain, domain.dimension
+        self.turning, self.breaking, self.gravity_factor, self._yield_margin, self._convexity = (
+            fd.Constant(0.0) for _ in range(5)
         )
+        self.factor = fd.Constant(1.0)
+        """What divides the strength."""
+        setting = Setting(fd.Constant, self.turning, self.breaking, self._yield_margin, self.factor, given)
         self.law = law = law_of(case, setting)
+        names = [field.name for field in law.fields]
         self.columns: dict[str, Any] = {"displacement": slice(0, dimension)}
-        """Of each nodal field, in z."""
-        self.columns |= {name: dimension + k for k, name in enumerate(law.nodal)}
-        self.z = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1, dim=dimension + len(law.nodal)))
-        self.last = fd.Function(self.z.function_space())
-        """The iterate before z."""
-        self.gravity_factor, self.convexity = fd.Constant(0.0), fd.Constant(0.0)
+        """Of the displacement and of each nodal field, in z."""
+        self.columns |= {name: k for k, name in enumerate(names, dimension)}
+        self.uses_mean_gradient = law.mean_gradient and domain.is_distorted
+        self.forms = forms = Forms(domain, names, self.uses_mean_gradient)
+        self.z = forms.z
+
         self.ground = ground = Ground(case, domain, self.gravity_factor) if has_ground(case) else None
-        self.history, self._carried, self.outputs = dict(law.history), dict(law.carried), dict(law.outputs)
-        parameters, self._reported = COMMON | dict(law.parameters), dict(law.reported)
-        if ground:
-            self.history |= ground.history
-            self._carried |= ground.carried
-            self._reported |= dict.fromkeys(ground.outputs.values(), SCALAR)
-            self.outputs |= ground.outputs
-            parameters |= ground.parameters
-        self.points = PointFields(mesh, domain.degree, **self.history, **parameters)
-        """The committed history and the parameters. No trial ever writes here."""
-        self.response = PointFields(mesh, domain.degree, **self._carried, **self._reported, **FIELDS)
-        self.cells = self.points.cell_view() if domain.hourglass else self.points.function
-        """`points`, as the exact quadrature rule sees it."""
+        self.history = {**law.history, **(ground.history if ground else {})}
+        self.outputs = {**law.outputs, **(ground.outputs if ground else {})}
+        parameters = {**COMMON, **law.parameters, **(ground.parameters if ground else {})}
+        self.points = PointFields(domain.mesh, domain.degree, **self.history, **parameters)
+        """The internal variables at the start of the step, and the parameters. No trial ever writes here."""
+        reported = {**law.reported, **dict.fromkeys(ground.outputs if ground else (), SCALAR)}
+        reported |= dict(potential=SCALAR, damage=SCALAR, damage_gradient=VECTOR)
+        reported |= {f"next_{name}": rank for name, rank in self.history.items()}
+        self.response = PointFields(domain.mesh, domain.degree, **reported)
+        """What `observe` finds. Its last columns are the internal variables after the step."""
+        self.updated = slice(self.response.columns[f"next_{next(iter(self.history))}"].start, None)
 
+        self._last, self._change = (fd.Function(forms.kinematics.space) for _ in range(2))
+        self._tables = [forms.kinematics.function, self._last, self.points.function]
+        self._tables += [ground.state.function] if ground else []
+        self._foreign: dict[Expr, Array] = {}
+        self._maps = PointMaps(len(forms.volumes), self._values, domain.comm)
         self._gravity = fd.Constant(case.gravity or (0.0,) * dimension)
-        self._given, self._given_cell = self._at, self._cell = self.points.unpack(), self.points.unpack(self.cells)
-        self._active = self._active_cell = self._stressed = 1
-        if ground:
-            self._site = Site(self._given, ground.state.unpack())
-            cell = Site(self._given_cell, ground.state.unpack(ground.state.cell_view() if domain.hourglass else None))
-            self._at, self._cell, self._site_cell = ground.for_law(self._site), ground.for_law(cell), cell
-            if ground.changes:
-                self._active, self._stressed = self._site.now.active, self._site.now.stressed
-                self._active_cell = cell.now.active
-        self._z = self._felt(self.z)
-        self._response = law.respond(self._z, self._at)
-        self.answer = Named(**vars(self._response) | self._ground_answer())
-        """What is kept or reported of the response to z."""
+        self._translate(self._rows())
 
-    def split(self, z: Expr) -> Named:
-        displacement = fd.as_vector([z[i] for i in range(self.domain.dimension)])
-        fields = {name: z[self.columns[name]] for name in self.law.nodal}
-        return Named(displacement=displacement, strain=self.law.strain(displacement), **fields)
+    def _point(self, kinematics: fd.Function, felt: bool = True) -> Named:
+        """What the law sees of the unknowns. A cell feels only the strain that has come while it was active."""
+        point = self.forms.kinematics.unpack(kinematics)
+        point.strain = fd.sym(point.gradient)
+        if self.ground and felt:
+            point.strain = self.ground.felt(point.strain, self.points.unpack())
+        return point
 
-    def _felt(self, z: Expr) -> Named:
-        parts = self.split(z)
-        return Named(**vars(parts) | {"strain": self.ground.felt(parts.strain, self._site)}) if self.ground else parts
+    def _rows(self) -> dict[str, list[Expr]]:
+        """The UFL of each map, as a row of the table that it fills."""
+        law, ground, forces, domain = self.law, self.ground, self.forms.forces, self.domain
+        given, point = self.points.unpack(), self._point(self.forms.kinematics.function)
+        at = ground.for_law(given) if ground else given
+        active, stressed = (ground.now.active, ground.now.stressed) if ground and ground.changes else (1, 1)
+        response, weight = law.respond(point, at), given.volume_factor
+        balance, rows = law.balance(response, point, at), {}
 
-    def _ground_answer(self) -> dict[str, Expr]:
-        if not self.ground:
-            return {}
-        values, response = self.ground.reported(self._site), self._response
-        if self.ground.changes:
-            values |= dict(strain=self._z.strain, whole_strain=self.split(self.z).strain)
-            values |= {name: self._stressed * getattr(response, name) for name in ("stress", "stored_energy")}
-            values |= dict(g=1 + self._active * (response.g - 1), m=fd.conditional(self._active > 0, response.m, 1e6))
-        return values
-
-    def external(self, test: Expr) -> Expr:
-        """The work of the loads that act within the body, per unit volume."""
-        v, setting = self.split(test), self.law.setting
-        if self.ground:
-            gradient = setting.weight * setting.gradient(v.displacement)
-            return self.ground.load(self._site, self._gravity, v.displacement, gradient)
-        return fd.dot(self.gravity_factor * self._at.density * self._gravity, v.displacement)
-
-    def residual(self, test: Expr) -> Form:
-        """Equilibrium without the boundary loads, and the equations of the other nodal fields."""
-        domain, v = self.domain, self.split(test)
-        v.damage = self._active * v.damage
-        work = self.law.work(self._response, v)
-        for name in self.law.weighted:
-            work += self.law.field_work(self._response, getattr(self._z, name), getattr(v, name))
-        form = (self._stressed * work - self.external(test)) * domain.points
+        y: dict[str, Any] = dict(gradient=weight * stressed * balance.stress)
+        ghost = GHOST * (1 - active)
+        y["hourglass"] = ghost * given.modulus
         if domain.hourglass:
-            work = self._active_cell * fd.inner(self.law.hourglass(self._z, self._cell), fd.grad(v.displacement))
-            form += work * domain.exact - work * domain.points
-            if self.ground and domain.dimension == 3 and "k0" in self.ground.parameters:
-                # The laws integrate an initial stress exactly over a hexahedron, so what balances it must be too.
-                setting, propped = self.law.setting, self.ground.propped(self._site_cell)
-                form += fd.inner(propped, setting.weight * setting.gradient(v.displacement)) * domain.points
-                form -= fd.inner(propped, fd.grad(v.displacement)) * domain.exact
-        if self.ground and self.ground.changes:
-            ghost = GHOST * (1 - self._active_cell) * self._cell.modulus
-            form += ghost * fd.inner(fd.grad(self._z.displacement), fd.grad(v.displacement)) * domain.exact
-        return form + fd.derivative(self.field_energy(), self.z, test)
+            hourglass = law.hourglass(point, at)
+            prestress = at.initial_stress if domain.dimension == 3 else 0 * at.initial_stress
+            y["gradient"] -= weight * active * (hourglass.stress(point.gradient) + prestress)
+            y["hourglass"] += active * hourglass.direct
+            y |= dict(hourglass_transposed=active * hourglass.transposed, prestress=active * prestress)
+            y |= dict(hourglass_volumetric=active * hourglass.volumetric)
+        for name, equation in balance.fields.items():
+            share = weight * stressed * (active if name == "damage" else 1)
+            mass = equation.mass + (2 * ghost * law.damage_cost(given) if name == "damage" else 0)
+            eye, gradient = fd.Identity(domain.dimension), getattr(point, f"{name}_gradient")
+            flux = equation.point_diffusivity * gradient + (0 * gradient if equation.flux is None else equation.flux)
+            y[name] = share * (equation.point_mass * getattr(point, name) - equation.source)
+            y |= {f"{name}_gradient": share * flux, f"{name}_mass": mass}
+            y[f"{name}_diffusivity"] = equation.diffusivity * eye
+            rows[f"operator {name}"] = self.forms.operator.pack(
+                mass=mass,
+                diffusivity=equation.diffusivity * eye,
+                point_mass=share * equation.point_mass,
+                point_diffusivity=share * equation.point_diffusivity * eye,
+            )
 
-    def jacobian(self) -> Form:
-        """The residual's derivative while `last` is z and `convexity` and `doubt` are 0."""
-        test, trial = fd.TestFunction(self.z.function_space()), fd.TrialFunction(self.z.function_space())
-        damping = self.law.damping(self._response, self._felt(self.last), self._at, self.split(trial), self.split(test))
-        form = fd.derivative(self.residual(test), self.z, trial) + self._active * damping * self.domain.points
-        return form if self.law.convex else form + self.concavity(trial, test, self.convexity)
+        force, stress = self.gravity_factor * at.density * self._gravity, 0 * at.initial_stress
+        if ground:
+            force, stress = ground.load(given, self._gravity)
+        # One point gives the corners of a hexahedron equal shares of a uniform stress, and a traction does not.
+        place = "prestress" if domain.hourglass and domain.dimension == 3 else "gradient"
+        rows["external"] = forces.pack(displacement=weight * force, **{place: stress})
+        rows["forces"] = [a - b for a, b in zip(forces.pack(**y), rows["external"], strict=True)]
 
-    def concavity(self, trial: Expr, test: Expr, share: Expr = 1) -> Form:
-        """What the Jacobian lacks to be that of a convex energy, but for friction."""
-        return share * self.answer.concavity * self.split(trial).damage * self.split(test).damage * self.domain.points
+        change = self._point(self._change, felt=False)
+        damping = law.damping(response, self._point(self._last), at, change)
+        concavity = law.concavity(response)
+        rows["damping"] = forces.pack(
+            gradient=weight * active * damping, damage=self._convexity * concavity * change.damage
+        )
+        rows["concavity"], rows["cost"] = [concavity], forces.pack(damage=law.damage_cost(given))
 
-    def field_energy(self, z: Named | None = None) -> Form:
-        z = z or self._z
-        energy = self.law.field_energy(z, self._at, self._cell)
-        if self.ground and self.ground.changes:
-            ghost = GHOST * (1 - self._active_cell) * self.law.damage_cost(self._given_cell)
-            energy += ghost * z.damage**2 * self.domain.exact
-        return energy
+        seen = Named(**vars(response))
+        if ground:
+            vars(seen).update(ground.reported(given))
+            if ground.changes:
+                seen.stress, seen.stored_energy = stressed * seen.stress, stressed * seen.stored_energy
+                seen.g, seen.m = 1 + active * (seen.g - 1), fd.conditional(active > 0, seen.m, 1e6)
+        history = {**law.update(at, seen), **(ground.update(point.strain, fd.sym(point.gradient)) if ground else {})}
+        values = vars(seen) | {f"next_{name}": value for name, value in history.items()}
+        values |= dict(potential=at.density * fd.dot(self._gravity, point.displacement))
+        values |= dict(damage=active * point.damage, damage_gradient=point.damage_gradient)
+        rows["response"] = self.response.pack(**{name: values[name] for name in self.response.columns})
+        return rows
 
-    def field_stiffness(self, name: str) -> Form:
-        space = fd.FunctionSpace(self.domain.mesh, "CG", 1)
-        field = fd.Function(space)
-        energy = self.field_energy(Named(**vars(self._z) | {name: field}))
-        stiffness = fd.derivative(fd.derivative(energy, field), field)
-        if name not in self.law.weighted:
-            return stiffness
-        work = self.law.field_work(self._response, fd.TrialFunction(space), fd.TestFunction(space))
-        return stiffness + self._stressed * work * self.domain.points
+    def _translate(self, rows: dict[str, list[Expr]]) -> None:
+        maps, forms = self._maps, self.forms
+        for table in self._tables:
+            maps.symbol(table)
+        ends = np.cumsum([0, *map(len, rows.values())]).tolist()
+        self._graphs = graphs = dict(zip(rows, ca.vertsplit(maps(sum(rows.values(), [])), ends), strict=True))
+        self._forces, self._observe = PointMap(maps, graphs["forces"]), PointMap(maps, graphs["response"])
+        self._external, self._cost = PointMap(maps, graphs["external"]), PointMap(maps, graphs["cost"])
+        self._concavity = PointMap(maps, graphs["concavity"])
 
-    def damage_cost(self, test: Expr) -> Form:
-        return self.law.damage_cost(self._given) * self.split(test).damage * self.domain.points
+        tangent = ca.jacobian(graphs["forces"], maps.symbol(forms.kinematics.function))
+        tangent = ca.sparsify(tangent + ca.jacobian(graphs["damping"], maps.symbol(self._change)))
+        used = np.array([not entry.is_zero() for entry in ca.vertsplit(graphs["forces"])])
+        forms.restrict_to(used, list(zip(*tangent.sparsity().get_triplet(), strict=True)))
+        self._tangent = PointMap(maps, ca.vertcat(*tangent.nonzeros(), graphs["forces"][forms.coefficients]))
 
-    def observed(self, test: Expr, everything: bool = True) -> Form:
-        """The response at each point, times the point's volume."""
-        z = self._z
-        values = {name: getattr(self.answer, name) for name in self._carried | (self._reported if everything else {})}
-        if everything:
-            values["potential"] = self._at.density * fd.dot(self._gravity, z.displacement)
-            values |= dict(damage=self._active * z.damage, damage_gradient=fd.grad(z.damage))
-        return self.response.pair(test, **values) * self.domain.points
+    def _values(self, given: Expr) -> Array:
+        """Of one input of a map. A function that the user has passed may bring its own, such as a field or a place."""
+        if isinstance(given, fd.Constant) or any(given is table for table in self._tables):
+            values = given.dat.data_ro
+            return np.asarray(values.ravel() if isinstance(given, fd.Constant) else values)
+        if given not in self._foreign:
+            entries = [given[entry] if entry else given for entry in np.ndindex(given.ufl_shape)]
+            test = fd.TestFunction(fd.FunctionSpace(self.domain.mesh, self.points.element))
+            integrals = [Vector(entry * test * self.domain.points)() for entry in entries]
+            self._foreign[given] = np.column_stack(integrals) / self.forms.volumes[:, None]
+        return self._foreign[given]
 
-    def updated(self, test: Expr) -> Form:
-        """The next history at each point, from `response`, times the point's volume."""
-        seen = self.response.unpack()
-        history = {**self.law.update(self._at, seen), **(self.ground.update(seen) if self.ground else {})}
-        return self.points.pair(test, **history) * self.domain.points
+    def start_step(self) -> None:
+        """Read the user's own fields again when they are next needed."""
+        self._foreign.clear()
+
+    def move_to(self, z: Array) -> None:
+        self.z.dat.data_wo[:] = z
+        self.forms.gather(z, out=self.forms.kinematics.function.dat.data_wo)
+
+    def residual(self) -> Array:
+        """Equilibrium without the loads on the boundary, and the equations of the nodal fields."""
+        self._forces(out=self.forms.forces.function.dat.data_wo)
+        return self.forms.residual()
+
+    def jacobian(self, convexity: float, last: Array | None, yield_margin: float) -> PETSc.Mat:
+        """The derivative of the residual in z, with what `Law.damping` and `Law.concavity` add for the arguments."""
+        self._convexity.assign(convexity)
+        self._yield_margin.assign(yield_margin)
+        if any(given is self._last for given in self._tangent.inputs):
+            now = self.forms.kinematics.function.dat.data_ro
+            self._last.dat.data_wo[:] = now if last is None else self.forms.gather(last)
+        self._tangent(out=self.forms.tangent.function.dat.data_wo)
+        return self.forms.jacobian()
+
+    def observe(self) -> None:
+        """Fill the table `response`."""
+        self._observe(out=self.response.function.dat.data_wo)
+
+    def body_forces(self) -> Array:
+        """The nodal forces of the weight, the water and the seismic force."""
+        return self.forms.residual(self._external())
+
+    def damage_cost(self) -> Array:
+        """`Law.damage_cost`, gathered to the nodes."""
+        return np.asarray(self.forms.residual(self._cost())[:, self.columns["damage"]])
+
+    def on_damage(self, density: Array | float) -> Array:
+        """The nodal forces of a force on d per unit volume."""
+        forces = np.zeros((len(self.forms.volumes), self.forms.kinematics.width))
+        forces[:, self.forms.kinematics.columns["damage"].start] = density
+        return self.forms.residual(forces)
+
+    def concavity(self, direction: Array) -> Array:
+        """The product of a change in z with what a `convexity` of 1 adds to the Jacobian."""
+        change = self.forms.gather(direction)[:, self.forms.kinematics.columns["damage"].start]
+        return self.on_damage(self._concavity()[:, 0] * change)
+
+    def gradient_energy(self) -> float:
+        """½ ∫ (mass d² + ∇d · diffusivity ∇d) dV, for the coefficients in the equation of d."""
+        forces, d = self._forces(), self.columns["damage"]
+        forces[:, : self.forms.kinematics.width] = 0
+        return self.domain.sum(self.forms.residual(forces)[:, d] * self.z.dat.data_ro[:, d]) / 2
+
+    def field_matrix(self, name: str) -> Callable[[], PETSc.Mat]:
+        """What assembles the Helmholtz operator of one nodal field."""
+        coefficients, matrix = PointMap(self._maps, self._graphs[f"operator {name}"]), self.forms.helmholtz()
+
+        def assemble() -> PETSc.Mat:
+            coefficients(out=self.forms.operator.function.dat.data_wo)
+            return matrix()
+
+        return assemble
+
+    @cached_property
+    def _weakening(self) -> PointMap:
+        return PointMap(self._maps, ca.jacobian(self._graphs["forces"], self._maps.symbol(self.factor)))
+
+    def factor_derivative(self) -> Array:
+        """Of the residual, with respect to the factor that divides the strength."""
+        return self.forms.residual(self._weakening())
+
+    def forces_derivative(self) -> PointDerivative:
+        """Of the table `Forms.forces`, with respect to `points`."""
+        return PointDerivative(self._maps, self._graphs["forces"], self.points.function)
+
+    def response_derivative(self, columns: slice) -> PointDerivative:
+        """Of some columns of `response`, with respect to `Forms.kinematics`, `points` and the factor."""
+        inputs = self.forms.kinematics.function, self.points.function, self.factor
+        return PointDerivative(self._maps, self._graphs["response"][columns], *inputs)

@@ -1,11 +1,9 @@
 """The state as Functions, for files, pictures and functionals."""
 
-from collections.abc import Callable
 from typing import Any
 
 import firedrake as fd
 import numpy as np
-from ufl import Form
 
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.system import System
@@ -28,20 +26,36 @@ def nodal(system: System, z: Array, name: str) -> fd.Function:
 
 def output(system: System, name: str) -> fd.Function:
     """One of the law's outputs, in the state that `system` shows."""
-    seen = system.equations.response
-    rows = seen.space.cell_node_list[: system.domain.mesh.cell_set.size]
-    pointwise = seen.shaped(system.equations.outputs[name])[rows]
+    return _in_cells(system, name, system.equations.response.shaped(system.equations.outputs[name]))
+
+
+def _in_cells(system: System, name: str, at_points: Array) -> fd.Function:
+    rows = system.equations.response.space.cell_node_list[: system.domain.mesh.cell_set.size]
+    pointwise = at_points[rows]
     values = np.rint(pointwise.max(axis=1)) if name in LABELS else pointwise.mean(axis=1)
     function = fd.Function(space := _space(system, "DG", 0, values.ndim - 1), name=name)
     function.dat.data_wo[space.cell_node_list[: len(rows), 0]] = values
     return function
 
 
-def output_form(system: System, name: str) -> tuple[Any, Callable[[Any], Form]]:
-    """The space of `output`, and the form whose entries are its values."""
-    points, value = system.equations.points, getattr(system.equations.answer, system.equations.outputs[name])
-    share = fd.Function(fd.FunctionSpace(system.domain.mesh, points.element))
-    share.dat.data_wo[:] = 1 / (system.parameters.volumes * points.space.cell_node_list.shape[1])
-    return _space(
-        system, "DG", 0, len(value.ufl_shape)
-    ), lambda test: share * fd.inner(value, test) * system.domain.points
+class OutputDerivative:
+    """The derivative of `output` with respect to the displacement and fields at the nodes, and the table of points."""
+
+    def __init__(self, system: System, name: str) -> None:
+        self._system, self._name, equations = system, name, system.equations
+        self._seen, self._forms, key = equations.response, equations.forms, equations.outputs[name]
+        columns = self._seen.columns[key]
+        self._derivative, self._width = equations.response_derivative(columns), columns.stop - columns.start
+        self._layout = np.array(self._seen.layout(key)) - columns.start
+
+    def __call__(self, z: Array, table: Array) -> fd.Function:
+        change = self._derivative(self._forms.gather(z), table, np.zeros(1))
+        return _in_cells(self._system, self._name, change[:, self._layout])
+
+    def transposed(self, weight: fd.Cofunction) -> tuple[Array, Array]:
+        rows = self._seen.space.cell_node_list[: self._system.domain.mesh.cell_set.size]
+        in_cells = weight.dat.data_ro[weight.function_space().cell_node_list[: len(rows), 0]].reshape(len(rows), -1)
+        at_points = np.zeros((rows.size, self._width))
+        at_points[rows] = (in_cells @ np.eye(self._width)[self._layout.ravel()])[:, None] / rows.shape[1]
+        kinematics, table, _ = self._derivative.transposed(at_points)
+        return self._forms.scatter(kinematics), table

@@ -5,7 +5,6 @@ water on all of its surface, so no boundary need be found, and the depth of wate
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import firedrake as fd
 import numpy as np
@@ -14,7 +13,7 @@ from ufl.core.expr import Expr
 from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.domain import Domain
-from frictionfield.discrete.quadrature import PointFields
+from frictionfield.discrete.points.table import PointFields
 from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR, Named
 from frictionfield.preprocess.selection import cell_materials
 from frictionfield.preprocess.stages import Earthworks, Moment, hydrostatic, wetness
@@ -34,14 +33,6 @@ def overburden_stages(case: Case) -> dict[str, int]:
     return {f"overburden_{stage}": stage for stage in range(count)}
 
 
-@dataclass(frozen=True)
-class Site:
-    """One point's parameters, and the state of its cell at the moment."""
-
-    at: Named
-    now: Named
-
-
 class Ground:
     """Only a case that uses some of this has one. `move_to` sets the moment, which has no derivative."""
 
@@ -52,12 +43,13 @@ class Ground:
         self.parameters = dict.fromkeys((*self._keys, *self._overburden), SCALAR)
         self.history = dict.fromkeys(("felt_strain", "missed_strain"), SYMMETRIC) if self.changes else {}
         """A cell feels only the strain that comes while it is active."""
-        self.carried = dict.fromkeys(("strain", "whole_strain"), SYMMETRIC) if self.changes else {}
         wet = case.water or {"pore_pressure", "pore_pressure_ratio"} & set(self._keys)
         self.outputs = {name: name for name in ["pore_pressure"] * bool(wet) + ["present"] * self.changes}
 
         names = ("active", "stressed", "present", "native", "soaked", "hydrostatic", "uplift")
         self.state = PointFields(domain.mesh, domain.degree, seepage=VECTOR, **dict.fromkeys(names, SCALAR))
+        self.now = self.state.unpack()
+        """The state of a point's cell at the moment."""
         self._rows = self.state.space.cell_node_list[: len(domain.cell_ids)]
         self._corners = domain.grid.points[domain.grid.cells[domain.cell_ids]]
         materials, which = cell_materials(case, domain.grid)
@@ -99,50 +91,50 @@ class Ground:
         given = at.pore_pressure if "pore_pressure" in self._keys else 0
         return given + (at.pore_pressure_ratio * overburden if "pore_pressure_ratio" in self._keys else 0)
 
-    def excess(self, site: Site) -> Expr:
+    def excess(self, at: Named) -> Expr:
         """The same, at the moment."""
         parts = zip(self._blend, self._overburden, strict=True)
-        overburden = sum(blend * getattr(site.at, name) for blend, name in parts)
-        return self._loaded * site.now.present * self._ratio_and_field(site.at, overburden)
+        overburden = sum(blend * getattr(at, name) for blend, name in parts)
+        return self._loaded * self.now.present * self._ratio_and_field(at, overburden)
 
-    def at_rest(self, site: Site) -> Expr:
+    def at_rest(self, at: Named) -> Expr:
         """The effective stress that K0 gives."""
-        at, dimension = site.at, self._domain.dimension
+        dimension = self._domain.dimension
         if "k0" not in self._keys:
             return fd.zero(dimension, dimension)
-        vertical = site.now.native * (at.overburden_0 - site.now.uplift - self._ratio_and_field(at, at.overburden_0))
+        vertical = self.now.native * (at.overburden_0 - self.now.uplift - self._ratio_and_field(at, at.overburden_0))
         return -vertical * fd.diag(fd.as_vector([1 if axis == self._case.up else at.k0 for axis in range(dimension)]))
 
-    def propped(self, site: Site) -> Expr:
+    def propped(self, at: Named) -> Expr:
         """The part of it that made-up forces balance. They come off as the weight goes on, so level ground stays."""
-        return (1 - self._loaded) * site.now.stressed * self.at_rest(site)
+        return (1 - self._loaded) * self.now.stressed * self.at_rest(at)
 
-    def for_law(self, site: Site) -> Named:
+    def for_law(self, at: Named) -> Named:
         """The parameters as the law sees them. A cell that is not active cannot break."""
-        at, now = site.at, site.now
-        changes = dict(initial_stress=(now.native if self.changes else 1) * at.initial_stress + self.at_rest(site))
+        now = self.now
+        changes = dict(initial_stress=(now.native if self.changes else 1) * at.initial_stress + self.at_rest(at))
         if self.changes:
             changes["fracture_energy"] = now.active * at.fracture_energy
         return Named(**vars(at) | changes)
 
-    def felt(self, strain: Expr, site: Site) -> Expr:
+    def felt(self, strain: Expr, at: Named) -> Expr:
         if not self.changes:
             return strain
-        return site.now.active * (strain - site.at.missed_strain) + (1 - site.now.active) * site.at.felt_strain
+        return self.now.active * (strain - at.missed_strain) + (1 - self.now.active) * at.felt_strain
 
-    def update(self, seen: Named) -> Mapping[str, Expr]:
-        return dict(felt_strain=seen.strain, missed_strain=seen.whole_strain - seen.strain) if self.changes else {}
+    def update(self, felt: Expr, whole: Expr) -> Mapping[str, Expr]:
+        """The internal variables, from the strain that a cell has felt and its whole strain."""
+        return dict(felt_strain=felt, missed_strain=whole - felt) if self.changes else {}
 
-    def load(self, site: Site, gravity: Expr, v: Expr, gradient: Expr) -> Expr:
-        """The work of the weight, the water and the seismic force on v, per unit volume."""
-        at, now, density = site.at, site.now, site.at.density
+    def load(self, at: Named, gravity: Expr) -> tuple[Expr, Expr]:
+        """The body force of the weight, the water and the seismic load, and a stress whose divergence opposes it."""
+        now, density = self.now, at.density
         if "saturated_density" in self._keys:
             density += now.soaked * (at.saturated_density - at.density)
         force = self._loaded * (density * gravity - now.seepage) + density * self._shaking
-        work = now.present * fd.dot(force, v) + self.excess(site) * fd.tr(gradient)
-        return work + fd.inner(self.propped(site), gradient)
+        return now.present * force, self.excess(at) * fd.Identity(self._domain.dimension) + self.propped(at)
 
-    def reported(self, site: Site) -> dict[str, Expr]:
-        pressure = self._loaded * site.now.present * site.now.hydrostatic + self.excess(site)
-        values = dict(pore_pressure=pressure, present=site.now.present)
+    def reported(self, at: Named) -> dict[str, Expr]:
+        pressure = self._loaded * self.now.present * self.now.hydrostatic + self.excess(at)
+        values = dict(pore_pressure=pressure, present=self.now.present)
         return {name: values[name] for name in self.outputs}

@@ -16,7 +16,7 @@ from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.depths import Depths
 from frictionfield.discrete.equations import Equations
-from frictionfield.discrete.quadrature import symmetric_pairs
+from frictionfield.discrete.points.table import symmetric_pairs
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Indices
 from frictionfield.preprocess.selection import cell_owners
@@ -63,7 +63,7 @@ class ParameterMap:
         self._domain, self._points = domain, points = equations.domain, equations.points
         self._columns = columns = {name: part.start for name, part in points.columns.items()}
         self._space = fd.FunctionSpace(domain.mesh, points.element)
-        self.volumes = np.array(fd.assemble(fd.TestFunction(self._space) * domain.points).dat.data_ro)
+        self.volumes = equations.forms.volumes
         self.cell_ids = np.empty(len(self.volumes), dtype=np.int64)
         """The grid's number for each point's cell."""
         self.cell_ids[points.space.cell_node_list[: len(domain.cell_ids)]] = domain.cell_ids[:, None]
@@ -101,15 +101,15 @@ class ParameterMap:
         self._offset[:, self._stress] = [getattr(case.initial_stress, pair) for pair in pairs]
         self._confined = np.array([-1.0 * (pair in [2 * a for a in case.loading.confined_axes]) for pair in pairs])
 
-        for name, values in initial.items():
+        volume = domain.volume_factors if equations.uses_mean_gradient else np.ones(len(domain.grid.cells))
+        for name, values in {**initial, "volume_factor": volume}.items():
             self._offset[:, points.columns[name]] = np.reshape(values, (len(values), -1))[self.cell_ids]
         self._offset[:, columns["fracture_energy"]] *= self.breakable
         if "fracture_energy" in self._scale:
             self._scale["fracture_energy"] *= self.breakable
         self._depths = None
         if equations.ground:
-            places = np.column_stack([self.evaluate(x) for x in fd.SpatialCoordinate(domain.mesh)])
-            self._depths = Depths(case, equations.ground, domain, self.cell_ids, places, columns)
+            self._depths = Depths(case, equations.ground, domain, self.cell_ids, equations.forms.places(), columns)
             self._depths.fill(self._offset)
 
     def point_ids(self) -> Indices:

@@ -7,7 +7,7 @@ from firedrake.petsc import PETSc
 
 from frictionfield.discrete.assembly import Array, Matrix
 from frictionfield.discrete.domain import Domain
-from frictionfield.discrete.quadrature import PointFields
+from frictionfield.discrete.points.table import PointFields
 
 
 class Smoothing:

@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
-import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 from numpy.typing import NDArray
 
 from frictionfield.case.schema import Case
-from frictionfield.discrete.assembly import Array, Matrix, Scalar, Vector
+from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.boundary.loads import Loads, loaded_boundaries
 from frictionfield.discrete.domain import Domain
 from frictionfield.discrete.equations import Equations
@@ -86,15 +84,8 @@ class System:
         self._lagged = [int(equations.points.columns[name].start) for name in law.lagged]
         self._smoothing = Smoothing(domain, equations.points, law.reach) if law.lagged else None
 
-        test = fd.TestFunction(equations.z.function_space())
-        self._residual, self._jacobian = Vector(equations.residual(test)), Matrix(equations.jacobian(), "baij")
-        self._cost, self._field_energy = Vector(equations.damage_cost(test)), Scalar(equations.field_energy())
-        self.volume_gradient = Vector(equations.split(test).damage * domain.points)()
+        self.volume_gradient = equations.on_damage(1.0)
         """Its product with z is the integral of d."""
-        self._direction = fd.Function(equations.z.function_space())
-        self._concavity = None if law.convex else Vector(equations.concavity(self._direction, test))
-        self._observe = Vector(equations.observed(fd.TestFunction(equations.response.space)))
-        self._update = Vector(equations.updated(fd.TestFunction(equations.points.space)))
 
     def configure(self, values: Mapping[str, Any], taped: bool = False) -> tuple[Setup, State]:
         """Use these parameters. Returns them as a `Setup`, and the state before anything has been solved."""
@@ -114,7 +105,7 @@ class System:
         self.reduction = setup.reduction
         at, volumes = self.equations.points, self.parameters.volumes
         at.function.dat.data_wo[:] = setup.table
-        self.cost = self._cost()[:, self.d]
+        self.cost = self.equations.damage_cost()
         """The energy of a unit of damage at each node."""
         self.unbreakable = self.cost == 0
         stress = np.abs(at["initial_stress"]).max(axis=1)
@@ -177,14 +168,15 @@ class System:
         self.held[:, self.d] |= self.unbreakable
         self.equations.points.function.dat.data[:, self.remembered] = start.history
         self.equations.turning.assign(float(control.turning))
+        self.equations.start_step()
 
     def trial(self, z: Array, load: float) -> Trial:
         start, phase, loads, total = self.start, self.control.phase, self.loads, self.domain.sum
-        self.equations.z.dat.data_wo[:] = self.rollers.displacements(z)
+        self.equations.move_to(self.rollers.displacements(z))
         loads.apply(phase, load)
         if loads.weakened:
             self.equations.factor.assign(self.reduction + load * loads.pushes(phase))
-        residual = self.rollers.forces(self._residual()) - loads.dead(phase, load)
+        residual = self.rollers.forces(self.equations.residual()) - loads.dead(phase, load)
 
         last_load, last_displacement = start.origin(phase)
         displacement, force, moved = load, total(residual * loads.reaction), z - start.z
@@ -211,11 +203,6 @@ class System:
             return 1.0
         return self.domain.sum(gradient * unit) + self.compliance * (self.control.quantity == "displacement")
 
-    @cached_property
-    def _weakening(self) -> Vector:
-        equations = self.equations
-        return Vector(fd.diff(equations.residual(fd.TestFunction(equations.z.function_space())), equations.reduction))
-
     def _motion(self, change: Array) -> Array:
         """The pattern that measures a change like this one by its largest displacement."""
         motion = np.zeros_like(change)
@@ -227,26 +214,17 @@ class System:
         """The forces and the prescribed displacements that a unit of the main load adds."""
         pattern = self.loads.pattern
         if self.loads.weakened:
-            return -self.rollers.forces(self._weakening()), 0 * pattern
+            return -self.rollers.forces(self.equations.factor_derivative()), 0 * pattern
         return (pattern, 0 * pattern) if self.loads.force_controlled else (0 * pattern, pattern)
-
-    def field_matrix(self, name: str) -> Matrix:
-        """The symmetric part of one nodal field's own equation."""
-        return Matrix(self.equations.field_stiffness(name))
 
     def concavity(self, direction: Array) -> Array:
         """The product with what a `convexity` of 1 adds to the Jacobian."""
-        assert self._concavity is not None
-        self._direction.dat.data_wo[:] = direction
-        return self._concavity()
+        return self.equations.concavity(direction)
 
-    def jacobian(self, convexity: float = 0.0, last: Array | None = None, doubt: float = 0.0) -> PETSc.Mat:
-        """At the latest trial, with no boundary conditions. It is exact by default."""
-        last = self.equations.z.dat.data_ro if last is None else self.rollers.displacements(last)
-        self.equations.last.dat.data_wo[:] = last
-        self.equations.convexity.assign(convexity)
-        self.equations.doubt.assign(doubt)
-        return self.rollers.stiffness(self._jacobian())
+    def jacobian(self, convexity: float = 0.0, last: Array | None = None, yield_margin: float = 0.0) -> PETSc.Mat:
+        """At the latest trial, with no boundary conditions. It is the consistent tangent by default."""
+        last = None if last is None else self.rollers.displacements(last)
+        return self.rollers.stiffness(self.equations.jacobian(convexity, last, yield_margin))
 
     def linearise(self, start: State, end: State) -> tuple[PETSc.Mat, NDArray[np.bool_]]:
         """The exact Jacobian of a converged step, and the unknowns that neither a support nor a bound holds."""
@@ -259,7 +237,7 @@ class System:
 
     def observe(self) -> None:
         """Fill `Equations.response` at the latest trial."""
-        self.equations.response.function.dat.data_wo[:] = self._observe() / self.parameters.volumes[:, None]
+        self.equations.observe()
 
     def averaged(self, table: Array) -> Array:
         """`table` with its lagged columns averaged, in place. The map is symmetric if weighted by volume."""
@@ -281,15 +259,15 @@ class System:
     def commit(self, trial: Trial) -> State:
         """The state that the latest trial, now converged, leaves behind."""
         start, control, loads, total = self.start, self.control, self.loads, self.domain.sum
-        volumes, seen = self.parameters.volumes, self.equations.response
+        volumes, seen = self.parameters.volumes * self.equations.points["volume_factor"], self.equations.response
         breakable = self.parameters.breakable
-        self.observe()
         self.equations.breaking.assign(_grew(start, trial.damage))
-        history = self.averaged(self._update()[:, self.remembered] / volumes[:, None])
+        self.observe()
+        history = self.averaged(seen.function.dat.data_ro[:, self.equations.updated].copy())
 
         spent = self.law.dissipation(seen, start.sliding)
         if spent.fracture is None:
-            fracture = self._field_energy()
+            fracture = total(seen["crack_energy"] * volumes) + self.equations.gradient_energy()
         else:
             fracture = start.fracture_energy + total(spent.fracture * volumes)
         potential = total(seen["potential"] * volumes)

@@ -92,9 +92,39 @@ def cell_widths(grid: Grid) -> Array:
 def cell_sizes(grid: Grid, extruded: bool = False) -> Array:
     """The side of a square or a cube as large as each quadrilateral or hexahedron; if `extruded`, as its base."""
     dimension = 2 if extruded else grid.dimension
-    signs = np.array([[-1, 1, 1, -1] * 2, [-1, -1, 1, 1] * 2, [-1] * 4 + [1] * 4])[:dimension, : 2**dimension]
-    axes = signs @ grid.points[grid.cells[:, : 2**dimension], :dimension] / 2 ** (dimension - 1)
+    axes = _corner_signs(dimension) @ grid.points[grid.cells[:, : 2**dimension], :dimension] / 2 ** (dimension - 1)
     return np.asarray(abs(np.linalg.det(axes)) ** (1 / dimension))
+
+
+def _corner_signs(dimension: int) -> Array:
+    """The reference coordinates, -1 or 1, of a quadrilateral's or a hexahedron's corners, as [axis, corner]."""
+    return np.array([[-1.0, 1, 1, -1] * 2, [-1, -1, 1, 1] * 2, [-1] * 4 + [1] * 4])[:dimension, : 2**dimension]
+
+
+def cell_metrics(grid: Grid) -> Array:
+    """Σ e eᵀ over the edge vectors e of each cell, one for each reference axis. For a square of side h it is h² I."""
+    corners = grid.points[grid.cells]
+    if grid.simplicial:
+        edges = (corners[:, :, None] - corners[:, None]).reshape(len(corners), -1, grid.dimension)
+        edges = edges / np.sqrt(grid.dimension + 1)
+    else:
+        edges = _corner_signs(grid.dimension) @ corners / 2 ** (grid.dimension - 1)
+    return np.asarray(edges.transpose(0, 2, 1) @ edges)
+
+
+def volume_factors(grid: Grid) -> Array:
+    """Each cell's volume over the one-point estimate at its centre. It is 1 except in a distorted hexahedron."""
+    if grid.cells.shape[1] != 8:
+        return np.ones(len(grid.cells))
+    signs, corners = _corner_signs(3), grid.points[grid.cells]
+
+    def determinant(place: Array) -> Array:
+        shapes = 1 + signs * place[:, None]
+        return np.asarray(np.linalg.det(signs * shapes.prod(axis=0) / shapes @ corners))
+
+    return np.asarray(
+        np.mean([determinant(gauss) for gauss in signs.T / np.sqrt(3)], axis=0) / determinant(np.zeros(3))
+    )
 
 
 def cells_touching(grid: Grid, corners: ArrayLike, margin: float = 0.0, axes: ArrayLike = ()) -> Indices:

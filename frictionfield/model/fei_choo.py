@@ -6,7 +6,7 @@ from operator import sub
 from typing import Any
 
 import numpy as np
-from ufl import And, Form, cell_avg, conditional, curl, dot, grad, inner, max_value, min_value, outer, sqrt, sym
+from ufl import And, as_vector, conditional, diff, dot, inner, max_value, min_value, outer, sqrt, variable
 from ufl.core.expr import Expr
 
 from frictionfield.case.material import STRENGTH_KEYS
@@ -23,7 +23,10 @@ from frictionfield.model.law import (
     SYMMETRIC,
     VECTOR,
     Array,
+    Balance,
     Dissipation,
+    FieldEquation,
+    Hourglass,
     Law,
     Named,
     Setting,
@@ -75,12 +78,20 @@ class Response:
     """The shear stiffness that slip has taken away, but that would return the interface to sticking."""
     onset_pressure: Expr
     stored_energy: Expr
+    crack_energy: Expr
+    """The part of the fracture energy density that is integrated at the material points."""
     rotation: Expr
     """Clockwise, and in 3D a vector."""
     relief: Expr
     """The size of the stress that slip and opening have taken away."""
     broken: Expr
     """d itself."""
+
+
+def _rotation(gradient: Expr) -> Expr:
+    """Minus half the curl of the displacement: the clockwise rotation."""
+    spin = (gradient - gradient.T) / 2
+    return spin[0, 1] if gradient.ufl_shape[0] == 2 else as_vector([spin[1, 2], spin[2, 0], spin[0, 1]])
 
 
 def _rounded(x: Expr, width: Expr) -> Expr:
@@ -104,9 +115,8 @@ class FeiChoo(Law):
         nearby_weight=SCALAR,
     )
     parameters = dict.fromkeys((*STRENGTH_KEYS, "fixed_plane"), SCALAR)
-    carried = dict(stress=SYMMETRIC, slip=VECTOR, growing=SCALAR, g=SCALAR, onset_pressure=SCALAR)
-    reported = dict(mean_slip=VECTOR, normal=VECTOR, friction=VECTOR) | dict.fromkeys(
-        ("m", "contact_state", "friction_limit", "stored_energy"), SCALAR
+    reported = dict(stress=SYMMETRIC, mean_slip=VECTOR, normal=VECTOR, friction=VECTOR) | dict.fromkeys(
+        ("g", "m", "contact_state", "friction_limit", "stored_energy", "crack_energy"), SCALAR
     )
     outputs = dict(
         stress="stress", slip="mean_slip", slip_normal="normal", degradation="g", contact_state="contact_state"
@@ -125,7 +135,7 @@ class FeiChoo(Law):
         self._sense: GivenSense | FoundSense = GivenSense(constant(-1.0 if case.slip.sense == "sinistral" else 1.0))
         if case.slip.sense == "auto" and not case.slip.normal:
             self._sense = FoundSense(case.dimension, self._strength)
-        self.history, self.carried = {**self.history, **self._sense.history}, {**self.carried, **self._sense.carried}
+        self.history = {**self.history, **self._sense.history}
         self.lagged += self._sense.lagged
         if case.dimension == 3:
             upright = np.argmax(np.abs(case.loading.direction)) == 2
@@ -221,29 +231,34 @@ class FeiChoo(Law):
             secant=conditional(size > limit, held, 0) * (1 - g) * shear_modulus,
             onset_pressure=onset_pressure,
             stored_energy=inner(at.initial_stress + bulk, strain) / 2 - (1 - g) * (driving + dot(held * trial, slip)),
-            rotation=-curl(z.displacement) / 2,
+            crack_energy=self._crack_energy(z.damage, z.damage_gradient, at),
+            rotation=_rotation(z.gradient),
             relief=(1 - g) * sqrt(2 * shear_modulus * driving + 1e-60),
             broken=z.damage,
         )
 
-    def work(self, response: Response, test: Named) -> Expr:
-        return inner(response.stress + response.couple, grad(test.displacement)) - response.release * test.damage
-
-    def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
+    def _crack_energy(self, d: Expr, gradient: Expr, at: Named) -> Expr:
         # The local term shares its points with the energy release, or a distorted cell would break early.
-        density = crack.local_density(z.damage, self.length)
-        density += crack.misalignment_density(z.damage, at.normal, self.length, self._alignment)
-        gradient = cell.fracture_energy * crack.gradient_density(z.damage, self.length)
-        return at.fracture_energy * density * self.setting.points + gradient * self.setting.exact
+        misalignment = crack.misalignment_density(gradient, at.normal, self.length, self._alignment)
+        return at.fracture_energy * (crack.local_density(d, self.length) + misalignment)
 
-    def hourglass(self, z: Named, cell: Named) -> Expr:
-        material, gradient = Material.at(cell), grad(z.displacement)
-        g = self._degraded(cell_avg(z.damage), cell.pressure, material).g
+    def balance(self, response: Response, point: Named, at: Named) -> Balance:
+        """The phase field's equation is g'(d) H + (3 G_II / 8L)(1 - 2L² ∇²d) = 0, with the term for misalignment."""
+        gradient = variable(point.damage_gradient)
+        damage = FieldEquation(
+            source=response.release - self.damage_cost(at),
+            diffusivity=at.fracture_energy * crack.diffusivity(self.length),
+            flux=diff(self._crack_energy(point.damage, gradient, at), gradient),
+        )
+        return Balance(response.stress + response.couple, dict(damage=damage))
+
+    def hourglass(self, point: Named, at: Named) -> Hourglass:
+        material = Material.at(at)
+        g = self._degraded(point.mean_damage, at.pressure, material).g
         share = g * (HOURGLASS_SHARE + (1 - HOURGLASS_SHARE) * g)
-        if self.case.dimension == 2:
-            return share * material.shear_modulus * gradient
-        # One point does not integrate even a uniform stress on a distorted hexahedron.
-        return share * material.elastic_stress(sym(gradient)) + cell.initial_stress
+        shear = share * material.shear_modulus
+        # In 3D these are Hooke's moduli, so that an intact hexahedron is fully integrated.
+        return Hourglass(shear) if self.case.dimension == 2 else Hourglass(shear, shear, share * material.lame_modulus)
 
     def damage_cost(self, at: Named) -> Expr:
         return at.fracture_energy * crack.local_density(1, self.length)
@@ -271,12 +286,15 @@ class FeiChoo(Law):
         friction = share * (seen["friction"] * (slip - before[:, :-1])).sum(axis=1)
         return Dissipation(np.column_stack([slip, limit]), friction)
 
-    def damping(self, response: Response, last: Named, at: Named, trial: Named, test: Named) -> Expr:
+    def damping(self, response: Response, last: Named, at: Named, change: Named) -> Expr:
         """Where friction has flipped since the last iterate, the next one should land between."""
         n = at.normal
-        a, b = (2 * sym(grad(z.displacement)) * n for z in (trial, test))
+        shear = 2 * (change.strain * n - dot(n, change.strain * n) * n)
         flipped = conditional(dot(self.respond(last, at).friction, response.friction) < 0, 2, 0)
-        return flipped * response.secant * (dot(a, b) - dot(a, n) * dot(b, n))
+        return flipped * response.secant * (outer(shear, n) + outer(n, shear))
+
+    def concavity(self, response: Response) -> Expr:
+        return response.concavity
 
 
 LAW = FeiChoo

@@ -1,4 +1,15 @@
-"""What every law gives the rest of the package. Nothing outside a law's own file names its history or its fields."""
+"""What a constitutive law gives the rest of the package: a map at one material point.
+
+The map takes the strain, the nodal fields and the internal variables at the start of a load step. It gives the stress,
+the terms of each nodal field's equation, and the internal variables at the end of the step. It is written once, in
+UFL, and the consistent tangent and the adjoint follow by algorithmic differentiation.
+
+Two namespaces of UFL expressions are passed to a law:
+
+- `point` has the unknowns there: `displacement`, its `gradient`, the `strain`, each nodal field by its name, that
+  field's gradient as `NAME_gradient`, and the cell's `mean_damage`;
+- `at` has the internal variables and the parameters, by the names that the law declares.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -9,7 +20,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from ufl import Form, Measure, grad, sym
+from ufl import Identity, tr
 from ufl.core.expr import Expr
 
 from frictionfield.case.schema import Case
@@ -17,35 +28,91 @@ from frictionfield.mesh.grid import Grid
 
 Array = NDArray[np.float64]
 Named = SimpleNamespace
-"""UFL expressions by name. `z` has `displacement`, `strain` and the `nodal` fields; `at`, history and parameters."""
-SCALAR, VECTOR, SYMMETRIC = range(3)
+SCALAR, VECTOR, SYMMETRIC, TENSOR = range(4)
+"""The ranks that a quantity at a material point can have."""
 INTACT, STICK, SLIP, OPEN = range(4)
 """The values of the output `contact_state`."""
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What the discretisation gives a law."""
+    """The numbers that a run changes as it goes, as UFL expressions, and the user's own functions."""
 
     constant: Callable[[Any], Expr]
-    """Makes a number into an expression, so that cases with other numbers share their compiled kernels."""
-    points: Measure
-    """Its quadrature points are the material points."""
-    exact: Measure
-    gradient: Callable[[Expr], Expr]
-    weight: Expr
-    """With these two, a uniform stress balances on a distorted hexahedron with one point: the cell's mean gradient,
-    and the cell's volume over its point's. On other cells they are the plain gradient and 1."""
+    """Makes a number into an expression, so that cases with other numbers share their compiled code."""
     turning: Expr
-    """1 in a step that reverses the loading or starts a stage."""
+    """1 in a step that reverses the loading or starts a stage, and otherwise 0."""
     breaking: Expr
-    """1 when the history is updated after a step in which damage grew."""
-    doubt: Expr
-    """The error in stress that the solver wants `Law.damping` to allow for."""
+    """1 when the internal variables are updated after a step in which damage grew, and otherwise 0."""
+    yield_margin: Expr
+    """The error in stress of the present Newton iterate, which `Law.damping` may allow for."""
     reduction: Expr
-    """What the strength is divided by, in a search for the factor of safety. Otherwise it is 1."""
+    """The factor that divides the strength in a strength reduction, and otherwise 1."""
     given: Mapping[str, Any] = field(default_factory=dict)
     """The functions that the user has passed to `Simulation`, by their argument's name."""
+
+
+@dataclass(frozen=True)
+class NodalField:
+    """A scalar that is solved for at the nodes, together with the displacement."""
+
+    name: str
+    irreversible: bool = False
+    """Whether it lies between its value at the start of the step and 1. If not, it has no bounds."""
+    is_stress: bool = False
+    """Whether it is a stress, whose error is measured as a force. If not, it is a pure number."""
+    written: bool = False
+    """Whether the frames and `Simulation.fields` hold it."""
+    operator_varies: bool = False
+    """Whether the coefficients of its `FieldEquation` depend on the unknowns."""
+
+
+DAMAGE = NodalField("damage", irreversible=True, written=True)
+"""The phase field d. Every law has it, as its last field."""
+
+
+@dataclass(frozen=True)
+class FieldEquation:
+    """The weak form of a nodal field f, for a test function w:
+
+    ∫ (mass f - source) w + (diffusivity ∇f + flux) · ∇w dV = 0.
+
+    A diffusivity is a scalar or a symmetric tensor. `mass` and `diffusivity` must not depend on the unknowns, and are
+    integrated exactly. `point_mass` and `point_diffusivity` add to them and may; like the rest, they are integrated at
+    the material points.
+    """
+
+    source: Expr
+    mass: Expr = 0
+    diffusivity: Expr = 0
+    flux: Expr | None = None
+    point_mass: Expr = 0
+    point_diffusivity: Expr = 0
+
+
+@dataclass(frozen=True)
+class Balance:
+    """A point's terms in the equations of a load step."""
+
+    stress: Expr
+    """The stress that is in equilibrium with the loads. It need not be symmetric."""
+    fields: Mapping[str, FieldEquation]
+
+
+@dataclass(frozen=True)
+class Hourglass:
+    """The stiffness of the modes of a cell that its one material point cannot see (Flanagan and Belytschko, 1981).
+
+    The moduli may depend on `mean_damage`, but on no other unknown.
+    """
+
+    direct: Expr
+    transposed: Expr = 0
+    volumetric: Expr = 0
+
+    def stress(self, gradient: Expr) -> Expr:
+        eye = Identity(gradient.ufl_shape[0])
+        return self.direct * gradient + self.transposed * gradient.T + self.volumetric * tr(gradient) * eye
 
 
 @dataclass(frozen=True)
@@ -56,88 +123,80 @@ class Dissipation:
     """What the next step needs of this one, to integrate by the trapezoidal rule."""
     friction: Array
     fracture: Array | None = None
-    """None if the fracture energy is the law's `field_energy`."""
+    """None if the fracture energy is a function of the state: the reported `crack_energy`, and the quadratic energy of
+    the exactly integrated terms in the equation of d."""
 
 
 class Law(ABC):
-    """A load step, as one residual and one update. The solve, its tangent and its adjoint all derive from them."""
+    """Nothing outside a law's own file names its internal variables, or any of its nodal fields but `damage`."""
 
-    nodal: tuple[str, ...] = ("damage",)
-    """The scalar fields that are solved for beside the displacement. `damage` is bounded, and never falls."""
+    fields: tuple[NodalField, ...] = (DAMAGE,)
     history: Mapping[str, int]
-    """What a point carries from one converged step to the next, with the rank of each."""
+    """The internal variables, which a point carries from one converged step to the next, with the rank of each."""
     parameters: Mapping[str, int]
     """What a point knows beside its elasticity, density and initial stress: `material` keys, and what `start` gives."""
-    carried: Mapping[str, int]
-    """The part of the response that `update` needs. It includes `stress`."""
     reported: Mapping[str, int]
-    """The rest of the response. It includes `stored_energy`, the share `g` that is intact, and the ductility `m`."""
+    """The part of the response that is read after a step. It includes the `stress`, the `stored_energy`, the share `g`
+    of the strength drop that is left, and the ductility `m`, which is the process zone's length over L."""
     outputs: Mapping[str, str]
     """The cell fields of a frame, each with its name in the response."""
     kept: int
     """The columns of `Dissipation.kept`."""
 
-    weighted: tuple[str, ...] = ()
-    """The `nodal` fields that have `field_work`."""
+    mean_gradient = False
+    """Whether the one point of a distorted hexahedron takes the cell's mean gradient, and not that at its centre."""
     lagged: tuple[str, ...] = ()
-    """Scalars of the history that are averaged over the distance `reach` after each update."""
+    """Scalar internal variables that are averaged over the distance `reach` after each update."""
     reach = 0.0
     planes: str | None = None
-    """The name in the history of the slip plane's normal, if points have one."""
+    """The internal variable that is the slip plane's normal, if points have one."""
     least_m = 0.0
     """The m below which L is past its bound."""
     refuses = True
     """Whether that is an input error in the initial state, and not only a warning."""
     convex = False
-    """Whether the displacement minimises a convex energy while the `nodal` fields are held. It decides the solver."""
+    """Whether the displacement minimises a convex energy while the nodal fields are held. It decides the solver."""
 
     def __init__(self, case: Case, setting: Setting) -> None:
         self.case, self.setting = case, setting
         self.length = setting.constant(case.phase_field.length)
 
-    def strain(self, displacement: Expr) -> Expr:
-        """`respond` must take it from `z.strain`, which leaves out what came before the point's cell was placed."""
-        return sym(grad(displacement))
-
     @abstractmethod
     def start(self, grid: Grid) -> tuple[Array, dict[str, Any]]:
-        """The first damage at the grid's points, and in its cells each history or parameter that is not 0."""
+        """The first damage at the grid's points, and in its cells each internal variable or parameter that is not 0."""
 
     @abstractmethod
-    def respond(self, z: Named, at: Named) -> Any:
-        """A point's answer, with an attribute for each name in `carried` and `reported`."""
+    def respond(self, point: Named, at: Named) -> Any:
+        """The material update. Its result has an attribute for each name in `reported`, and is passed to the others."""
 
     @abstractmethod
-    def work(self, response: Any, test: Named) -> Expr:
-        """The point's share of the residual, per unit volume."""
+    def balance(self, response: Any, point: Named, at: Named) -> Balance:
+        """The point's terms in the equations."""
 
     @abstractmethod
-    def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
-        """Of the `nodal` fields. Its derivative joins the residual. `cell` is `at` for the exact measure."""
-
-    def field_work(self, response: Any, field: Expr, test: Expr) -> Expr:
-        """More of a `weighted` field's equation: symmetric and linear in it and its test, for a given response."""
-        raise NotImplementedError
-
-    @abstractmethod
-    def hourglass(self, z: Named, cell: Named) -> Expr:
-        """A stress whose work, less that at the cell's one point, resists the modes that the point cannot see."""
+    def hourglass(self, point: Named, at: Named) -> Hourglass:
+        """Used only where a cell has one material point and is not a simplex."""
 
     @abstractmethod
     def damage_cost(self, at: Named) -> Expr:
-        """A typical force on d, per unit volume, and 0 where nothing breaks. Errors in d are measured against it."""
+        """The energy per unit volume that a unit of d costs, and 0 where nothing breaks. It scales the errors in d."""
 
     @abstractmethod
-    def update(self, at: Named, seen: Named) -> Mapping[str, Expr]:
-        """The history after a converged step whose `carried` response was `seen`."""
+    def update(self, at: Named, response: Any) -> Mapping[str, Expr]:
+        """The internal variables after a converged step."""
 
     @abstractmethod
     def dissipation(self, seen: Any, before: Array) -> Dissipation:
         """Of a converged step. `seen[name]` is an array of its response, and `before` is what the last step kept."""
 
-    @abstractmethod
-    def damping(self, response: Any, last: Named, at: Named, trial: Named, test: Named) -> Expr:
-        """Stiffens the points where Newton's method would overshoot. It is 0 if `last` is z, and there is no doubt."""
+    def damping(self, response: Any, last: Named, at: Named, change: Named) -> Expr:
+        """A stress, linear in the `change` of the unknowns, that stiffens the tangent where Newton's method would
+        overshoot. It must be 0 if the `last` iterate is the present one and `Setting.yield_margin` is 0."""
+        return 0 * change.gradient
+
+    def concavity(self, response: Any) -> Expr:
+        """What the energy's second derivative in d lacks for the energy to be convex in the strain and d together."""
+        return 0
 
 
 def law_of(case: Case, setting: Setting) -> Law:

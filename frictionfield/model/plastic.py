@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ufl import Form, Jacobian, cell_avg, conditional, dot, grad, inner, max_value, min_value, sqrt, sym
+from ufl import Identity, conditional, dot, inner, max_value, min_value, sqrt
 from ufl.core.expr import Expr
 
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid
-from frictionfield.mesh.topology import cell_widths
+from frictionfield.mesh.topology import cell_metrics, cell_widths
 from frictionfield.model.law import (
+    DAMAGE,
     INTACT,
     OPEN,
     SCALAR,
@@ -21,9 +22,13 @@ from frictionfield.model.law import (
     SYMMETRIC,
     VECTOR,
     Array,
+    Balance,
     Dissipation,
+    FieldEquation,
+    Hourglass,
     Law,
     Named,
+    NodalField,
     Setting,
 )
 from frictionfield.model.material import Material
@@ -77,7 +82,6 @@ class Response:
     """The right side of each nodal field's equation."""
     emphasis: Expr
     """The point's further weight in the band's pressure."""
-    weight: Expr
     g: Expr
     m: Expr
     slip: Expr
@@ -109,18 +113,17 @@ class Plastic(Law):
             *("residual_cohesion", "residual_friction_angle", "fracture_energy", "softens", "core"),
         ),
         SCALAR,
-    ) | dict(crack_normal=VECTOR)
-    carried = dict(stress=SYMMETRIC, flow=SYMMETRIC) | dict.fromkeys(("shear", "opening", "drive", "yielding"), SCALAR)
-    reported = dict.fromkeys(
+    ) | dict(crack_normal=VECTOR, metric=SYMMETRIC)
+    reported = dict(stress=SYMMETRIC) | dict.fromkeys(
         (
-            *("strength", "tension", "pressure", "dilation", "driven", "capacity", "weight"),
-            *("g", "m", "slip", "contact_state", "stored_energy"),
+            *("shear", "opening", "drive", "yielding", "strength", "tension", "pressure", "dilation", "driven"),
+            *("capacity", "g", "m", "slip", "contact_state", "stored_energy"),
         ),
         SCALAR,
     )
     outputs = dict(stress="stress", plastic_shear="slip", degradation="g", contact_state="contact_state")
     kept = 4
-    convex = True
+    convex = mean_gradient = True
     least_m, refuses = WELL_BELOW, False
 
     def __init__(self, case: Case, setting: Setting) -> None:
@@ -131,12 +134,17 @@ class Plastic(Law):
             )
         self._cracked = bool(case.cracks or case.geometry.notch)
         self._banded = any(each.softens for each in (case.material, *map(case.material_in, case.regions)))
-        self.weighted = ("band_pressure",) * self._banded
-        self.nodal = ("pressure", *self.weighted, *["crack_pressure"] * self._cracked, "damage")
+        self.fields = (
+            NodalField("pressure", is_stress=True),
+            *[NodalField("band_pressure", is_stress=True, operator_varies=True)] * self._banded,
+            *[NodalField("crack_pressure", is_stress=True)] * self._cracked,
+            DAMAGE,
+        )
 
     def start(self, grid: Grid) -> tuple[Array, dict[str, Any]]:
         materials, which = cell_materials(self.case, grid)
         cells = dict(core=_core_widths(self.case, grid), crack_normal=cracked_cells(self.case, grid))
+        cells["metric"] = cell_metrics(grid)[:, *np.triu_indices(grid.dimension)]
         cells["softens"] = np.array([each.softens for each in materials])[which]
         # Where nothing softens G_II only carries a neighbour's d, and must not shield it.
         toughest = max(each.fracture_energy or 0.0 for each in materials) or 1.0
@@ -159,14 +167,11 @@ class Plastic(Law):
             }
         return changes
 
-    def strain(self, displacement: Expr) -> Expr:
-        return sym(self.setting.gradient(displacement))
-
     def _shares(self, at: Named) -> dict[str, Expr]:
         """The weight of a point in each smoothed pressure."""
         crack, soil = dot(at.crack_normal, at.crack_normal), conditional(at.fracture_energy > 0, 1, 0)
         shares = dict(pressure=soil * (1 - crack), band_pressure=BESIDE_BAND * soil * (1 - crack), crack_pressure=crack)
-        return {name: shares[name] + 1e-6 for name in self.nodal if name in shares}
+        return {name: shares[name] + 1e-6 for name in shares}
 
     def respond(self, z: Named, at: Named) -> Response:
         material, strain = Material.at(at), z.strain
@@ -199,17 +204,17 @@ class Plastic(Law):
         drive = factor * (drop * flow.shear + (soil.peak_tension - soil.residual_tension) * flow.opening)
         # d is level across the cells that slip, which makes a band tougher. Its drive makes up for that.
         widening = 1 + at.core / (2 * self.length)
-        weight, shares = self.setting.weight, self._shares(at)
+        shares = self._shares(at)
         softened = min_value(at.core * (at.driven + drive) / (2 * at.fracture_energy + 1e-100), 1)
         emphasis = softened**2
         source = dict(
-            damage=weight * widening * (at.driven + drive),
-            pressure=shares["pressure"] * weight * (flow.pressure - initial_pressure),
+            damage=widening * (at.driven + drive),
+            pressure=shares["pressure"] * (flow.pressure - initial_pressure),
         )
         if self._banded:
-            source["band_pressure"] = (shares["band_pressure"] * weight + emphasis) * (flow.pressure - initial_pressure)
+            source["band_pressure"] = (shares["band_pressure"] + emphasis) * (flow.pressure - initial_pressure)
         if self._cracked:
-            source["crack_pressure"] = shares["crack_pressure"] * weight * (-dot(n, stress * n) - initial_normal)
+            source["crack_pressure"] = shares["crack_pressure"] * (-dot(n, stress * n) - initial_normal)
         return Response(
             stress=stress,
             flow=flow.strain,
@@ -225,38 +230,31 @@ class Plastic(Law):
             tension=tension,
             source=source,
             emphasis=emphasis,
-            weight=weight,
             g=soil.g,
             m=material.shear_modulus * at.fracture_energy / (factor * self.length * (drop**2 + least**2)),
             slip=at.slip + flow.shear,
             contact_state=at.state,
-            stored_energy=weight * inner(at.initial_stress + stress, strain - plastic_strain) / 2,
+            stored_energy=inner(at.initial_stress + stress, strain - plastic_strain) / 2,
         )
 
-    def work(self, response: Response, test: Named) -> Expr:
-        sources = sum(source * getattr(test, name) for name, source in response.source.items())
-        return response.weight * inner(response.stress, test.strain) - sources
+    def balance(self, response: Response, point: Named, at: Named) -> Balance:
+        spread = (SMOOTHING * self.length) ** 2 * Identity(self.case.dimension) + at.metric
+        fields = {}
+        for name, share in self._shares(at).items():
+            if name in response.source:
+                emphasis = response.emphasis if name == "band_pressure" else 0
+                fields[name] = FieldEquation(
+                    response.source[name], share, share * spread, None, emphasis, emphasis * spread
+                )
+        fields["damage"] = FieldEquation(
+            response.source["damage"], self.damage_cost(at), at.fracture_energy * self.length
+        )
+        return Balance(response.stress, fields)
 
-    def _smoothing(self, field: Expr, test: Expr) -> Expr:
-        edges = Jacobian(self.setting.exact.ufl_domain())
-        across = dot(dot(grad(field), edges), dot(grad(test), edges))
-        return field * test + (SMOOTHING * self.length) ** 2 * dot(grad(field), grad(test)) + across
-
-    def field_energy(self, z: Named, at: Named, cell: Named) -> Form:
-        density = cell.fracture_energy * (z.damage**2 / self.length + self.length * dot(grad(z.damage), grad(z.damage)))
-        for name, share in self._shares(cell).items():
-            density += share * self._smoothing(getattr(z, name), getattr(z, name))
-        return density / 2 * self.setting.exact
-
-    def field_work(self, response: Response, field: Expr, test: Expr) -> Expr:
-        return response.emphasis * self._smoothing(field, test)
-
-    def hourglass(self, z: Named, cell: Named) -> Expr:
-        fading = (1 - cell.softens * cell_avg(z.damage)) ** 2 / (1 + cell.ductility / FADING)
-        share = conditional(cell.fracture_energy > 0, HOURGLASS * fading + LEAST_HOURGLASS, ELASTIC_HOURGLASS)
-        stress = share * Material.at(cell).shear_modulus * grad(z.displacement)
-        # The centre of an extruded cell gives its corners equal shares of a stress along it, and a traction does not.
-        return stress + cell.initial_stress if self.case.dimension == 3 and self.setting.gradient is grad else stress
+    def hourglass(self, point: Named, at: Named) -> Hourglass:
+        fading = (1 - at.softens * point.mean_damage) ** 2 / (1 + at.ductility / FADING)
+        share = conditional(at.fracture_energy > 0, HOURGLASS * fading + LEAST_HOURGLASS, ELASTIC_HOURGLASS)
+        return Hourglass(share * Material.at(at).shear_modulus)
 
     def damage_cost(self, at: Named) -> Expr:
         return at.fracture_energy / self.length
@@ -283,14 +281,14 @@ class Plastic(Law):
         work = (strength - seen["dilation"] * pressure) * seen["shear"] + tension * seen["opening"]
         # This part becomes G_II times the area of a band, and is slight where the soil only yields.
         fracture = (seen["driven"] - seen["drive"] * (1 - breaking / 2)) * (seen["damage"] - before[:, -1])
-        return Dissipation(kept, seen["weight"] * (work - fracture), seen["weight"] * fracture)
+        return Dissipation(kept, work - fracture, fracture)
 
-    def damping(self, response: Response, last: Named, at: Named, trial: Named, test: Named) -> Expr:
+    def damping(self, response: Response, last: Named, at: Named, change: Named) -> Expr:
         """A point that has hardly begun to flow may well unload, so it keeps some of its elastic stiffness."""
         material = Material.at(at)
-        doubt, flow = self.setting.doubt / material.shear_modulus, sqrt(inner(response.flow, response.flow))
+        doubt, flow = self.setting.yield_margin / material.shear_modulus, sqrt(inner(response.flow, response.flow))
         share = conditional(response.yielding > 0, doubt / (doubt + flow + 1e-100), 0)
-        return response.weight * share * inner(material.elastic_stress(trial.strain), test.strain)
+        return share * material.elastic_stress(change.strain)
 
 
 LAW = Plastic

@@ -33,9 +33,8 @@ class GivenSense:
     """One sense everywhere: 1 for dextral and -1 for sinistral. A plane that has frozen stays."""
 
     history: Mapping[str, int] = {}
-    carried: Mapping[str, int] = {}
     lagged: tuple[str, ...] = ()
-    """These three join the law's own."""
+    """These two join the law's own."""
 
     def __init__(self, sense: Expr) -> None:
         self._sense = sense
@@ -58,7 +57,6 @@ class FoundSense:
         self.lagged = ("turn_x", "turn_y", "turn_z") if dimension == 3 else ("turn_z",)
         """Over `nearby_weight`: the mean rotation of the points around, since each was last intact."""
         self.history = dict.fromkeys(self.lagged, SCALAR) | dict(intact_rotation=rank)
-        self.carried = dict(rotation=rank, relief=SCALAR, broken=SCALAR)
 
     def update(self, at: Named, seen: Named, frozen: Expr, weight: Expr, axis: Expr | None) -> dict[str, Expr]:
         intact = seen.g > 1 - 1e-12

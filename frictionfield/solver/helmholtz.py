@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.system import System
+from frictionfield.model.law import DAMAGE, NodalField
 from frictionfield.solver import presets
 from frictionfield.solver.linear.frontal import Frontal
 
@@ -41,11 +42,11 @@ class _Distributed:
 class Helmholtz:
     """One field's matrix, factored on the nodes that are `free`."""
 
-    def __init__(self, system: System, name: str, free: NDArray[np.bool_]) -> None:
-        self._domain, self.column = system.domain, system.equations.columns[name]
-        self.varies = name in system.law.weighted
+    def __init__(self, system: System, field: NodalField, free: NDArray[np.bool_]) -> None:
+        self._domain, self.column = system.domain, system.equations.columns[field.name]
+        self.varies = field.operator_varies
         """Whether the matrix changes within a step."""
-        self._assemble = system.field_matrix(name)
+        self._assemble = system.equations.field_matrix(field.name)
         self._matrix = self._assemble()
         self._x, self._b = self._matrix.createVecs()
         few = presets.suits_frontal(self._domain)
@@ -75,7 +76,7 @@ class Bounded(Helmholtz):
 
     def __init__(self, system: System) -> None:
         self._system, self._held = system, system.held[:, system.d]
-        super().__init__(system, "damage", ~self._held)
+        super().__init__(system, DAMAGE, ~self._held)
         self._change, self._low, self._high, residual = (self._x.duplicate() for _ in range(4))
         self._snes = snes = PETSc.SNES().create(system.domain.comm)
         options = presets.BOUNDED | {"snes_max_it": ROUNDS, "snes_stol": 0.0, "snes_rtol": 0.0}
@@ -126,7 +127,7 @@ class Fields:
 
     def __init__(self, system: System) -> None:
         self.damage, everywhere = Bounded(system), np.ones_like(system.unbreakable)
-        self._others = [Helmholtz(system, name, everywhere) for name in system.law.nodal if name != "damage"]
+        self._others = [Helmholtz(system, field, everywhere) for field in system.law.fields if not field.irreversible]
 
     def __iter__(self) -> Iterator[Helmholtz]:
         return iter([*self._others, self.damage])

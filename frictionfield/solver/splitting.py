@@ -98,9 +98,9 @@ class Splitting(StepSolver):
             if telling and system.domain.max(np.abs(iterate.trial.z - system.start.z)[:, system.u]) > system.size:
                 raise StepFailed("part of the body has come loose, and would move further than the body's size")
 
-    def _factor(self, doubt: float) -> None:
+    def _factor(self, yield_margin: float) -> None:
         system = self.system
-        self._block.prepare(system.jacobian(doubt=doubt), self._free)
+        self._block.prepare(system.jacobian(yield_margin=yield_margin), self._free)
         self.linear.factorisations += 1
         for field in self._fields:
             if field.varies:

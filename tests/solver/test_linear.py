@@ -24,7 +24,7 @@ def check_solves(choice, method):
     engine = engine_of(simulation)
     system, linear, comm = engine.system, engine.driver.newton.linear, engine.domain.comm
     matrix, shape = system.jacobian(convexity=1.0), system.held.shape
-    rows = fd.assemble(system.equations.jacobian(), mat_type="aij").petscmat.getValuesCSR()[::-1]
+    rows = fd.assemble(system.equations.forms.jacobian_form, mat_type="aij").petscmat.getValuesCSR()[::-1]
     whole = vstack(comm.allgather(csr_array(rows, shape=(system.held.size, matrix.size[1])))).tocsr()
     random = np.random.default_rng(comm.rank)
     luck, forces, moves = random.random(shape[0]), random.normal(size=shape), 1e-7 * random.normal(size=shape)

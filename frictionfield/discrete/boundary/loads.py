@@ -1,14 +1,12 @@
 """Supports and boundary loads as nodal arrays, phase by phase."""
 
-from functools import cached_property
-
 import firedrake as fd
 import numpy as np
 from numpy.typing import NDArray
 
 from frictionfield.case.loading import Load
 from frictionfield.case.schema import Case
-from frictionfield.discrete.assembly import Array, Vector
+from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.boundary.rollers import Rollers
 from frictionfield.discrete.equations import Equations
 from frictionfield.mesh.patches import Patches
@@ -67,7 +65,8 @@ class Loads:
 
     def _traction(self, boundary: str, pressure: float, traction: tuple[float, ...] | None) -> Array:
         domain = self._equations.domain
-        v = self._equations.split(fd.TestFunction(self._equations.z.function_space())).displacement
+        test = fd.TestFunction(self._equations.z.function_space())
+        v = fd.as_vector([test[axis] for axis in range(domain.dimension)])
         applied = fd.Constant(traction or (0.0,) * domain.dimension) - fd.Constant(pressure) * fd.FacetNormal(
             domain.mesh
         )
@@ -144,15 +143,10 @@ class Loads:
         if self._equations.ground:
             self._equations.ground.move_to(self._moment(phase, load))
 
-    @cached_property
-    def _external(self) -> Vector:
-        equations = self._equations
-        return Vector(equations.external(fd.TestFunction(equations.z.function_space())) * equations.domain.points)
-
     def within(self, phase: int, load: float) -> Array:
         """Applies them, and returns their forces."""
         self.apply(phase, load)
-        return self.rollers.forces(self._external())
+        return self.rollers.forces(self._equations.body_forces())
 
     def gravity_factor(self, phase: int, load: float) -> float:
         return float(phase > 0) if phase != 1 or self.main == 1 else load
