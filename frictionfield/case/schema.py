@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from frictionfield.capacity import check_counts
 from frictionfield.case.geometry import Boundary, Geometry, Mesh
 from frictionfield.case.loading import InitialStress, Load, Loading, Seismic, Support
 from frictionfield.case.material import (
@@ -153,6 +154,13 @@ class Case(Table):
                 f"inherits from [material]; give it its own regions.{self.regions.index(region)}.material.{inherited}"
             )
         return Material(**values | changes).model_copy(update=unused)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_oversized(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            check_counts(data)
+        return data
 
     @model_validator(mode="before")
     @classmethod

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -54,8 +53,9 @@ def check_holes(points: Sequence[Sequence[float]], holes: Sequence["Hole"]) -> N
             raise ValueError(f"holes: hole {i} reaches the outline; give a notch as part of geometry.points")
         if 0 < radius < 1e3 * least:
             raise ValueError(f"holes: hole {i} is too small to mesh, beside the size of the body")
-    for i, j in combinations(range(len(holes)), 2):
-        if cores[i].distance(cores[j]) <= radii[i] + radii[j] + least:
+    for i, (core, radius) in enumerate(zip(cores, radii, strict=True)):
+        gaps = shapely.distance(core, cores[i + 1 :]) - radius - np.array(radii[i + 1 :])
+        for j in i + 1 + np.flatnonzero(gaps <= least):
             raise ValueError(f"holes: holes {i} and {j} touch or overlap; give them as one, by its points")
 
 
@@ -104,5 +104,5 @@ def check_crack(points: Sequence[Sequence[float]]) -> None:
     if np.ptp(corners @ normal) > 1e-3:
         raise ValueError("the corners do not lie in one plane")
     inward = np.cross(normal, sides)
-    if (np.einsum("sk,spk->sp", inward, corners[None] - corners[:, None]) < -1e-6).any():
+    if any(((corners - start) @ towards).min() < -1e-6 for start, towards in zip(corners, inward, strict=True)):
         raise ValueError("the corners must go in order round a convex polygon")

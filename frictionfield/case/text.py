@@ -4,9 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
+from frictionfield.capacity import TEXT_FILE, Limit
 from frictionfield.errors import InputError
-
-MAX_BYTES = 100 * 2**20
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -25,22 +24,30 @@ _CONTAINERS = {
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
-def read_text(path: Path, *, legacy: str | None = None, encoding: str | None = None) -> str:
+def read_text(
+    path: Path,
+    *,
+    legacy: str | None = None,
+    encoding: str | None = None,
+    escape: bool = False,
+    limit: Limit = TEXT_FILE,
+) -> str:
     """Return the text of a file, with ``\\n`` for every newline and no byte-order mark.
 
     UTF-8, UTF-16 and UTF-32 are recognised. A file does not say which legacy code page it is in, so one is tried
-    only if ``legacy`` names it. ``encoding`` is the user's word for a file with no byte-order mark. Anything that
-    cannot be read raises `InputError`.
+    only if ``legacy`` names it. ``encoding`` is the user's word for a file with no byte-order mark. With
+    ``escape``, bytes of an unknown code page are kept as ``\\xNN``, which suits a format whose syntax is all ASCII.
+    A file larger than ``limit``, and anything else that cannot be read, raises `InputError`.
     """
-    data = _read_bytes(Path(path))
+    data = _read_bytes(Path(path), limit)
     for magic, kind in _CONTAINERS.items():
         if data.startswith(magic):
             raise InputError(f"{path}: the file is {kind}, not text. Save it as plain text, or a table as xlsx.")
     stated = encoding and _known(encoding)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or stated or _wide_encoding(data)
-    fallback = [legacy] if legacy and _could_be(data, legacy) else []
+    fallback = [legacy] if legacy and not data.isascii() and _could_be(data, legacy) else []
     advice = "Save it as UTF-8" + (", or name it with --encoding, such as gbk, cp932 or cp1251" if legacy else "")
-    text = _decode(path, data, [marked] if marked else ["utf-8", *fallback], advice)
+    text = _decode(path, data, [marked] if marked else ["utf-8", *fallback], advice, escape and not marked)
     # A mark is repeated where files were joined, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     text = re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n").replace("\r", "\n")
@@ -52,18 +59,17 @@ def read_text(path: Path, *, legacy: str | None = None, encoding: str | None = N
     return text
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path, limit: Limit) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit.most + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file.") from None
     except IsADirectoryError:
         raise InputError(f"{path}: this is a directory, not a file.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: the file is larger than {MAX_BYTES // 2**20} MiB, the limit for a text input.")
+    limit.check(len(data), f"{path}: the file")
     return data
 
 
@@ -96,12 +102,14 @@ def _could_be(data: bytes, legacy: str) -> bool:
     return not foreign and re.search(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]", data) is None
 
 
-def _decode(path: Path, data: bytes, encodings: list[str], advice: str) -> str:
+def _decode(path: Path, data: bytes, encodings: list[str], advice: str, escape: bool) -> str:
     for encoding in encodings:
         try:
             return data.decode(encoding)
         except UnicodeDecodeError as error:
             start = error.start
+    if escape:
+        return data.decode("utf-8", "backslashreplace")
     line = data[:start].decode(encoding, "replace").count("\n") + 1
     raise InputError(
         f"{path}, line {line}: byte 0x{data[start]:02x} is not {' or '.join(encodings).upper()} text: the file is "

@@ -12,6 +12,7 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
+from frictionfield.capacity import CASE_FILE
 from frictionfield.case.builtin import BUILT_IN, built_in_path
 from frictionfield.case.material import MODULI
 from frictionfield.case.messages import describe
@@ -42,7 +43,7 @@ def _locate(source: str | Path) -> Path:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_text(path, limit=CASE_FILE)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -56,7 +56,7 @@ def test_what_is_not_text(write, content, message):
 
 def test_missing_directory_and_huge(tmp_path):
     with (tmp_path / "huge").open("wb") as file:
-        file.truncate(text.MAX_BYTES + 1)
+        file.truncate(text.TEXT_FILE.most + 1)
     for name, message in ("absent", "no such file"), (".", "directory"), ("huge", "larger than"):
         with pytest.raises(InputError, match=message):
             text.read_text(tmp_path / name)

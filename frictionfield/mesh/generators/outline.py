@@ -8,10 +8,12 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
+from frictionfield.capacity import CORNERS
 from frictionfield.case.geometry import Hole
 from frictionfield.case.shapes import ROUNDING
 from frictionfield.mesh.generators.sizes import Sizes, divide, stations
 from frictionfield.mesh.generators.structured import Array
+from frictionfield.mesh.grid import Indices
 
 Edge = tuple[int, int]
 Face = list[list[int]]
@@ -65,7 +67,8 @@ def rim(hole: Hole, lines: Array, marks: Array, sizes: Sizes, near: float) -> Ar
 
 def _junctions(corners: Array, firm: Array, others: Array, near: float, same: float) -> Array:
     """The corners as they are, and then the other places, each moved onto a firm line or dropped if it is near one."""
-    lines, points = shapely.multilinestrings(firm), corners
+    lines, points, known = shapely.multilinestrings(firm), corners, set(map(tuple, corners.tolist()))
+    others = others[[tuple(place) not in known for place in others.tolist()]]
     feet = shapely.get_coordinates(shapely.shortest_line(lines, shapely.points(others)))[::2]
     for place, foot in zip(others, feet, strict=True):
         place = foot if same < np.linalg.norm(place - foot) <= near else place
@@ -74,10 +77,24 @@ def _junctions(corners: Array, firm: Array, others: Array, near: float, same: fl
     return points
 
 
-def _pieces(points: Array, line: Array, reach: float) -> Iterator[Edge]:
-    """A line, cut at the points within reach of it."""
-    on = np.flatnonzero(shapely.distance(shapely.LineString(line), shapely.points(points)) <= reach)
+def _around(tree: shapely.STRtree, line: Array, reach: float) -> Indices:
+    """The members of a tree that may be within reach of a line, judged by their bounding boxes, in order."""
+    return np.sort(tree.query(shapely.box(*(line.min(axis=0) - 2 * reach), *(line.max(axis=0) + 2 * reach))))
+
+
+def _pieces(points: Array, tree: shapely.STRtree, line: Array, reach: float) -> Iterator[Edge]:
+    """A line, cut at the points within reach of it. The tree holds the same points."""
+    on = _around(tree, line, reach)
+    on = on[shapely.distance(shapely.LineString(line), tree.geometries[on]) <= reach]
     return pairwise(on[np.argsort(points[on] @ (line[1] - line[0]))].tolist())
+
+
+def _check_crossings(lines: Array) -> None:
+    """Each place where two lines cross becomes a corner, so a few layers can make very many."""
+    tree, count = shapely.STRtree(lines), 0
+    for line in lines:
+        count += len(tree.query(line, predicate="crosses"))
+        CORNERS.check(count / 2, "regions: where the layers cross one another, the body")
 
 
 def arrange(body: shapely.Polygon, lines: Array, marks: Array, near: float) -> Outline:
@@ -87,13 +104,16 @@ def arrange(body: shapely.Polygon, lines: Array, marks: Array, near: float) -> O
         [segments(shapely.get_coordinates(ring)[:-1]) for ring in shapely.get_rings(shapely.get_parts(body))]
     )
     corners = firm[:, 0]
-    crossings = shapely.get_coordinates(shapely.union_all(shapely.linestrings(np.vstack([firm, lines]))))
+    strings = shapely.linestrings(np.vstack([firm, lines]))
+    _check_crossings(strings)
+    crossings = shapely.get_coordinates(shapely.union_all(strings))
     # Crossings on the outline come first, so that a line that ends just inside it is drawn out to meet it.
     crossings = crossings[np.argsort(shapely.distance(body.boundary, shapely.points(crossings)) > same, kind="stable")]
     points = _junctions(corners, firm, np.vstack([marks, crossings]), near, same)
     points = points[shapely.distance(body, shapely.points(points)) <= same]
-    pieces = [piece for line in firm for piece in _pieces(points, line, same)]
-    pieces += [piece for line in lines for piece in _pieces(points, line, 2 * near)]
+    tree = shapely.STRtree(shapely.points(points))
+    pieces = [piece for line in firm for piece in _pieces(points, tree, line, same)]
+    pieces += [piece for line in lines for piece in _pieces(points, tree, line, 2 * near)]
     network = shapely.union_all(shapely.linestrings(points[np.unique(np.sort(pieces), axis=0)]))
     shapes = shapely.get_parts(shapely.polygonize(shapely.get_parts(network)))
     shapes = shapes[shapely.area(shapes) > same * shapely.length(shapes)]
@@ -105,7 +125,7 @@ def arrange(body: shapely.Polygon, lines: Array, marks: Array, near: float) -> O
         return [numbers.setdefault(tuple(place), len(numbers)) for place in places.tolist()]
 
     faces = [[number(shapely.get_coordinates(ring)[:-1]) for ring in shapely.get_rings(shape)] for shape in shapes]
-    marked = points[(points[:, None] == marks).all(axis=2).any(axis=1)]
+    marked = points[np.isin(points @ [1, 1j], marks @ [1, 1j])]
     inner = [number(marked[shapely.contains_xy(shape, marked)]) for shape in shapes]
     return Outline(np.array(list(numbers)), faces, inner)
 
@@ -124,10 +144,13 @@ def with_details(outline: Outline, sizes: Sizes) -> Sizes:
     for face, inner in zip(outline.faces, outline.inner, strict=True):
         edges = np.array(_edges(face) + [(point, point) for point in inner])
         lines = shapely.linestrings(outline.points[edges])
+        tree = shapely.STRtree(lines)
         for edge, line in zip(edges, lines, strict=True):
             if not line.length:
                 continue
-            apart, ends = shapely.multilinestrings(lines[~np.isin(edges, edge).any(axis=1)]), outline.points[edge]
+            ends = outline.points[edge]
+            close = _around(tree, ends, line.length)
+            apart = shapely.multilinestrings(lines[close[~np.isin(edges[close], edge).any(axis=1)]])
 
             def size(shares: Array, ends: Array = ends, apart: shapely.Geometry = apart) -> Array:
                 length, at = float(np.linalg.norm(ends[1] - ends[0])), _between(ends, shares)
@@ -158,8 +181,9 @@ def divided(outline: Outline, sizes: Sizes) -> Outline:
     added = {edge: along(edge) for edge in owners}
     # Faces are taken from the outside in, each by an edge. From the inside out, that edge then makes its face even.
     doors: dict[int, Edge] = {}
+    longest_first = sorted(owners, key=lambda edge: -len(added[edge]))
     for _ in outline.faces:
-        for edge in sorted(owners, key=lambda edge: -len(added[edge])):
+        for edge in longest_first:
             if len(waiting := [k for k in owners[edge] if k not in doors]) == 1:
                 doors[waiting[0]] = edge
                 break

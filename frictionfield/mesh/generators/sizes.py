@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -23,14 +25,18 @@ class Sizes:
     zone: Zone | None = None
     """Where else an adapted mesh is fine."""
 
-    def __call__(self, points: Array) -> Array:
+    @cached_property
+    def _trees(self) -> dict[float, Any]:
         from scipy.spatial import KDTree
 
+        return {size: KDTree(places) for size, places in self.spots.items()}
+
+    def __call__(self, points: Array) -> Array:
         gaps = points[:, None] - np.clip(points[:, None], self.boxes[:, 0], self.boxes[:, 1])
         sizes = self.finest + self.growth * np.linalg.norm(gaps, axis=2).min(axis=1, initial=np.inf)
         sizes = np.minimum(sizes, self.zone(points)) if self.zone else sizes
-        for size, places in self.spots.items():
-            sizes = np.minimum(sizes, size + self.growth * KDTree(places).query(points)[0])
+        for size, tree in self._trees.items():
+            sizes = np.minimum(sizes, size + self.growth * tree.query(points)[0])
         return np.asarray(sizes)
 
     def doubled(self, extent: float) -> "Sizes":
