@@ -11,7 +11,6 @@ from frictionfield.case.material import Material
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.mesh.generators import count_cells
-from frictionfield.mesh.generators.specimens import band_half_width
 
 WELL_BELOW = 10.0
 """Under the plastic law, results depend on L unless G G_II / Δτ² is at least this many L. That draws a warning."""
@@ -91,7 +90,7 @@ def check_length(case: Case) -> None:
 
 
 def _check_biaxial(case: Case) -> None:
-    material, width, height = case.material, case.geometry.width or 0.0, case.geometry.height or 0.0
+    material = case.material
     if case.phase_field.law == "fei-choo" and not _can_fail(material) and not case.slip.normal:
         raise InputError(
             "material.friction_angle: must be less than 45° + residual_friction_angle / 2 in a biaxial test, "
@@ -99,13 +98,6 @@ def _check_biaxial(case: Case) -> None:
         )
     if material.cohesion == 0 and not initial_stress(case).any() and not case.loads:
         raise InputError("loading.pressure: with material.cohesion = 0 an unconfined specimen has no strength")
-    tilt = math.radians(45 - material.band_angle(case.phase_field.law) / 2)
-    needed = width / math.tan(tilt) + 2 * band_half_width(case) / math.sin(tilt)
-    if case.mesh.aligned and height <= needed:
-        raise InputError(
-            f"geometry.height: the band, at {math.degrees(tilt):g}° from the vertical, runs into the platens of a "
-            f"specimen {height:g} m tall; make the specimen taller than {needed:.4g} m"
-        )
 
 
 def check_size(case: Case, cells: float | None = None) -> None:

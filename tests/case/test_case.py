@@ -116,7 +116,6 @@ def test_any_unit_converts_or_is_refused_by_name(text):
         ("long-shear", SLAB | {"cracks.0.points": [[0, 0, 0], [1, 0, 0], [1, 1, 1], [0, 1, 0]]}, "one plane"),
         ("long-shear", SLAB | {"cracks.0.points": [[0, 0, 0], [4, 0, 0], [1, 1, 0], [0, 4, 0]]}, "convex"),
         ("long-shear", SLAB | {"slip.axis": [0, -2, 0]}, "slip.axis"),
-        ("biaxial", {"geometry.height": 0.11}, "make the specimen taller than 0.1187 m"),
         ("biaxial", {"material.friction_angle": 55}, "material.friction_angle"),
         ("biaxial", {"material.cohesion": 0, "material.friction_angle": 20, "loading.pressure": 0}, "no strength"),
         ("biaxial", {"regions.0.material.friction_angle": 5}, "regions.0.material.residual_friction_angle"),

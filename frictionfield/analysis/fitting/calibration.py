@@ -15,6 +15,7 @@ from frictionfield.analysis.fitting.unknowns import CAPS, DILATION, ORDERS, PEAK
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.lab.experiments import Experiment
+from frictionfield.mesh.generators.specimens import follows_band
 from frictionfield.preprocess.case_file import load_case, override
 from frictionfield.preprocess.limits import check_limits
 
@@ -92,9 +93,10 @@ def _steering(case: Case) -> tuple[str, str]:
 
 
 def _is_misaligned(case: Case, unknowns: Unknowns, x: Array) -> bool:
+    """Whether the trial `x` has turned the band so far that a mesh with rows along it must be made again."""
     key = _steering(case)[0]
     moved = abs(unknowns.values(x)[0][key] - getattr(case.material, key)) if key in unknowns.keys else 0.0
-    return case.geometry.kind == "biaxial" and case.mesh.aligned and moved > REALIGN
+    return case.geometry.kind == "biaxial" and follows_band(case) and moved > REALIGN
 
 
 def _fitted(case: Case, values: dict[str, float]) -> Case:

@@ -29,7 +29,7 @@ def band_half_width(case: Case) -> float:
 
 
 def _sizes(case: Case) -> tuple[float, float, float]:
-    """Width, height and h."""
+    """The specimen's width and height, and the size h of the cells in its band."""
     return case.geometry.width or 0.0, case.geometry.height or 0.0, case.phase_field.length / case.mesh.cells_per_length
 
 
@@ -67,22 +67,40 @@ def long_shear(case: Case) -> Plan:
     return _strip(case, graded(notch, first, largest).reversed() + graded(width - notch, first, largest), 0.0)
 
 
+def _dip(case: Case) -> float:
+    """The angle of a biaxial specimen's band to the horizontal, in radians."""
+    return float(np.radians(45 + case.material.band_angle(case.phase_field.law) / 2))
+
+
+def follows_band(case: Case) -> bool:
+    """Whether a biaxial mesh has rows along its band: the case asks for them, and they fit between the platens."""
+    width, height, _ = _sizes(case)
+    needed = width * np.tan(_dip(case)) + 2 * band_half_width(case) / np.cos(_dip(case))
+    return bool(case.mesh.aligned and height > needed)
+
+
 def biaxial(case: Case) -> Plan:
+    """A rectangle with rows of cells along its expected band, or with squares of side h if those rows do not fit."""
     width, height, h = _sizes(case)
-    half = uniform(width / 2, case.phase_field.length if case.mesh.aligned else h)
+    aligned, dip = follows_band(case), _dip(case)
+    half = uniform(width / 2, case.phase_field.length if aligned else h)
     columns = half + half
+    warning = (
+        f"the band, at {np.degrees(dip):.3g}° to the horizontal, comes too near the platens for cells to follow "
+        "it, so the mesh is of uniform squares. The platens may steer the band; mesh.aligned = false accepts this mesh"
+    )
 
     def pinned(grid: Grid) -> Grid:
-        return replace(grid, boundaries=grid.boundaries | {"pin": grid.boundaries["top"][half.count, :1, None]})
+        boundaries = grid.boundaries | {"pin": grid.boundaries["top"][half.count, :1, None]}
+        return replace(grid, boundaries=boundaries, warnings=(warning,) * (case.mesh.aligned and not aligned))
 
-    if not case.mesh.aligned:
+    if not aligned:
         rows = uniform(height, h)
         return Plan(
             columns.count * rows.count,
             lambda: pinned(block(columns.points(-width / 2)[:, None], rows.points(-height / 2))),
         )
 
-    dip = np.radians(45 + case.material.band_angle(case.phase_field.law) / 2)
     band, outside = _band_rows(case, height / 2)
 
     def build() -> Grid:

@@ -97,4 +97,4 @@ def extrude(grid: Grid, thickness: float, layers: int) -> Grid:
     boundaries |= {"back": grid.cells, "front": grid.cells + layers * count}
     offsets = len(grid.cells) * np.arange(layers)[:, None]
     regions = {name: (cells + offsets).ravel() for name, cells in grid.regions.items()}
-    return Grid(points, sweep(grid.cells, grid.cells), regions, boundaries)
+    return Grid(points, sweep(grid.cells, grid.cells), regions, boundaries, grid.warnings)
