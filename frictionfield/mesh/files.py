@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from frictionfield.capacity import MESH_FILE, MESH_GROUPS
 from frictionfield.errors import InputError
 from frictionfield.mesh.assembly import Assembly
-from frictionfield.mesh.formats import abaqus, exodus, med, msh, through_meshio
+from frictionfield.mesh.formats import abaqus, abaqus_cards, exodus, med, msh, through_meshio, xdmf
 from frictionfield.mesh.grid import Grid
 from frictionfield.mesh.listing import Listing
 
@@ -15,7 +16,7 @@ READERS: dict[str, Callable[[Path], Listing]] = {
     ".inp": abaqus.read_abaqus,
     **dict.fromkeys((".exo", ".e", ".ex2", ".exii", ".g", ".gen"), exodus.read_exodus),
     ".vtu": through_meshio.read_vtu,
-    **dict.fromkeys((".xdmf", ".xmf"), through_meshio.read_xdmf),
+    **dict.fromkeys((".xdmf", ".xmf"), xdmf.read_xdmf),
     **dict.fromkeys((".med", ".rmed", ".mmed"), med.read_med),
 }
 
@@ -27,6 +28,7 @@ def format_of(path: Path) -> str:
 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
+    """Starts each message with the key and the file. A reader's own message reads on from the file's name."""
     try:
         yield
     except InputError as error:
@@ -45,7 +47,10 @@ def read_grid(
     """
     path = Path(path)
     with _naming(path):
-        assembly = Assembly(READERS[format_of(path)](path), split)
+        MESH_FILE.check(path.stat().st_size)
+        listing = READERS[format_of(path)](path)
+        MESH_GROUPS.check(len({name for block in listing.blocks for name in block.groups}) + len(listing.node_sets))
+        assembly = Assembly(listing, split)
     if admit:
         admit(assembly.count)
     with _naming(path):
@@ -55,9 +60,10 @@ def read_grid(
 def whole_copy(path: Path) -> tuple[bytes, str]:
     """The file with any that it refers to written into it, and its format. A copy of that is the same again."""
     with _naming(path):
+        MESH_FILE.check(path.stat().st_size)
         suffix = format_of(path)
         if suffix == ".inp":
-            return abaqus.whole_text(path).encode(), suffix
-        if READERS[suffix] is through_meshio.read_xdmf:
-            return through_meshio.whole_xdmf(path), suffix
+            return abaqus_cards.whole_text(path).encode(), suffix
+        if READERS[suffix] is xdmf.read_xdmf:
+            return xdmf.whole_xdmf(path), suffix
         return path.read_bytes(), suffix

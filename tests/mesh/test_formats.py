@@ -121,7 +121,7 @@ def test_the_faces_of_an_abaqus_brick(tmp_path):
         ("CLAY,", "silt,", "no set 'silt'"),
         (" 4, 0., 1.", " 4 0. 1.", "commas"),
         ("*End Part", "*Ngen\n1, 3\n*End Part", r"\*NGEN"),
-        ("*End Instance", "*End Instance\n*Instance, name=B, part=Ground\n*End Instance", "several parts"),
+        ("*End Instance", "*End Instance\n*Instance, name=B, part=Ground\n*End Instance", r"no \*TIE joins 'B'"),
         ("*Heading", "*Include, input=none.inp", "none.inp, and there is no such file"),
         ("*Heading", "*Include, input=a.inp", "include itself"),
     ],
@@ -171,6 +171,25 @@ def test_an_exodus_mesh(tmp_path, form, shell):
     assert measure(grid, boundary_facets(grid, "nodes 1")) == pytest.approx(2)
 
 
+@pytest.mark.parametrize(
+    ("numbers", "elements", "place"),
+    [([1, 1], [1, 3], [1, 0]), ([3], [2], [0, 0.5]), ([3, 3], [1, 3], [1, 0]), ([5], [2], [0, 0.5])],
+    ids=["libMesh base", "libMesh left", "Cubit base", "Cubit left"],
+)
+def test_exodus_triangles_with_three_coordinates_have_two_numberings(tmp_path, numbers, elements, place):
+    blocks = {1: ("TRI3", [[1, 2, 5], [1, 5, 4], [2, 3, 6], [2, 6, 5]])}
+    path = exodus(tmp_path / "a.e", np.pad(STRIP, ((0, 0), (0, 1))), blocks, {"side": (elements, numbers)}, {})
+    grid = read_grid(path)
+    assert middle(grid, "side").tolist() == place and not grid.warnings
+    assert len(boundary_facets(grid, "side")) == len(elements)
+
+
+def test_an_exodus_numbering_that_nothing_shows_draws_a_warning(tmp_path):
+    blocks = {1: ("TRI3", [[1, 2, 4], [2, 5, 4], [2, 3, 5], [3, 6, 5]])}
+    path = exodus(tmp_path / "a.e", np.pad(STRIP, ((0, 0), (0, 1))), blocks, {"corner": ([1], [3])}, {})
+    assert "check where the side set 'corner' lies" in read_grid(path).warnings[0]
+
+
 def test_the_sides_of_an_exodus_brick(tmp_path):
     sides = {i: ([1], [i]) for i in range(1, 7)}
     grid = read_grid(exodus(tmp_path / "a.e", CUBE, {1: ("HEX8", [range(1, 9)])}, sides, {}))
@@ -193,6 +212,47 @@ def test_arrays_of_whole_numbers_are_groups(tmp_path, suffix):
     assert not any("porosity" in name for name in grid.regions)
     for name, y in ("top", 1), ("base", 0):
         assert middle(grid, name).tolist() == [1, y] and len(boundary_facets(grid, name)) == 2
+
+
+def test_a_mesh_with_no_groups_loads(tmp_path):
+    meshio.write(tmp_path / "a.vtu", meshio.Mesh(np.pad(STRIP, ((0, 0), (0, 1))), [("quad", [[0, 1, 4, 3]])]))
+    grid = read_grid(tmp_path / "a.vtu")
+    assert measure(grid, grid.cells) == pytest.approx(1) and not grid.boundaries
+
+
+@pytest.mark.parametrize("form", ["XML", "HDF"])
+def test_a_time_series_beside_its_mesh_gives_its_first_step(tmp_path, monkeypatch, form):
+    monkeypatch.chdir(tmp_path)  # meshio writes the arrays into the working folder.
+    with meshio.xdmf.TimeSeriesWriter("a.xdmf", data_format=form) as writer:
+        writer.write_points_cells(STRIP, [("quad", np.array([[0, 1, 4, 3], [1, 2, 5, 4]]))])
+        for time, flags in enumerate([[1, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1]]):
+            writer.write_data(time, point_data={"base": np.array(flags)})
+    (copy := tmp_path / "copy.xdmf").write_bytes(whole_copy(tmp_path / "a.xdmf")[0])
+    for grid in read_grid(tmp_path / "a.xdmf"), read_grid(copy):
+        assert len(grid.cells) == 2 and middle(grid, "base").tolist() == [1, 0]
+    assert whole_copy(copy)[0] == copy.read_bytes()
+
+
+def collection(path, kind):
+    """Two grids of one square, with sides of 1 and 2."""
+    step = """<Grid><Time Value="{0}"/>
+    <Topology TopologyType="Quadrilateral"><DataItem Dimensions="1 4" DataType="Int">0 1 2 3</DataItem></Topology>
+    <Geometry GeometryType="XY"><DataItem Dimensions="4 2">0 0 {0} 0 {0} {0} 0 {0}</DataItem></Geometry></Grid>"""
+    grid = f'<Grid GridType="Collection" CollectionType="{kind}">{step.format(1)}{step.format(2)}</Grid>'
+    return written(path, f'<Xdmf Version="3.0"><Domain>{grid}</Domain></Xdmf>')
+
+
+def test_a_collection_in_time_gives_its_first_mesh_and_one_in_space_is_refused(tmp_path):
+    grid = read_grid(collection(tmp_path / "a.xdmf", "Temporal"))
+    assert measure(grid, grid.cells) == pytest.approx(1)
+    with pytest.raises(InputError, match="divided into 2 grids in space"):
+        read_grid(collection(tmp_path / "a.xdmf", "Spatial"))
+
+
+def test_an_xdmf_file_without_its_arrays_names_the_missing_file(tmp_path):
+    labelled(tmp_path / "a.xdmf").with_suffix(".h5").unlink()
+    with pytest.raises(InputError, match="a.h5, and there is no such file"):
+        read_grid(tmp_path / "a.xdmf")
 
 
 @pytest.mark.parametrize("suffix", ["inp", "xdmf"])

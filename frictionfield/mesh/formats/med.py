@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from frictionfield.capacity import MESH_NUMBERS
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Indices
 from frictionfield.mesh.listing import BY_NODES, Block, Listing
@@ -45,6 +46,9 @@ def _listing(file: Any) -> Listing:
     ((title, mesh),) = file["ENS_MAA"].items()
     families = mesh["FAS"] if "FAS" in mesh else file.get(f"FAS/{title}", {})
     mesh = mesh if "NOE" in mesh else mesh[min(mesh)]  # The first step in time.
+    sizes: list[int] = []
+    mesh.visititems(lambda _, item: sizes.append(getattr(item, "size", 0) or 0))
+    MESH_NUMBERS.check(sum(sizes), "by its header")
     points, blocks = _table(mesh["NOE/COO"]).astype(float), []
     for code, cells in mesh["MAI"].items():
         if code not in _DIMENSIONS:

@@ -33,12 +33,22 @@ class _Tagged(NamedTuple):
     groups: tuple[int, ...]
 
 
+def _parsed(text: bytes) -> NDArray[np.float64]:
+    """The numbers in a text. It is split a megabyte at a time, since the words take ten times the memory."""
+    parts, start = [np.empty(0)], 0
+    while start < len(text):
+        end = text.find(b"\n", start + 2**20) + 1 or len(text)
+        parts.append(np.array(text[start:end].split(), dtype=float))
+        start = end
+    return np.concatenate(parts)
+
+
 class _Numbers:
     """A section read from the front. `binary` maps the codes int, size and real to dtypes; it is empty for text."""
 
     def __init__(self, body: bytes, binary: dict[str, str]) -> None:
         self.binary, self.at = binary, 0
-        self.data: Any = body if binary else np.array(body.split(), dtype=float)
+        self.data: Any = body if binary else _parsed(body)
 
     def take(self, code: str, count: int) -> NDArray[Any]:
         if not 0 <= count <= len(self.data) - self.at:

@@ -1,14 +1,15 @@
-"""VTU and XDMF files, which meshio reads."""
+"""Meshes that meshio reads, whose groups are arrays of whole numbers: VTU files here, and XDMF files in `xdmf`."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 from numpy.typing import NDArray
 
+from frictionfield.capacity import MESH_GROUPS, MESH_NUMBERS
 from frictionfield.errors import InputError
 from frictionfield.mesh import listing
 from frictionfield.mesh.listing import BY_NODES, Block, Listing
@@ -23,7 +24,8 @@ Groups = dict[str, NDArray[np.bool_]]
 
 
 @contextmanager
-def _reading(path: Path, kind: str) -> Iterator[None]:
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turns any failure to parse a file into an InputError. `kind` names the format, as in "a VTU"."""
     path.open("rb").close()
     try:
         yield
@@ -63,10 +65,12 @@ def _labelled(arrays: Mapping[str, NDArray[Any]]) -> Groups:
             groups[name] = array == values[1]
         if len(values) <= MOST_LABELS:
             groups |= {f"{name} {value}": array == value for value in values}
+        MESH_GROUPS.check(len(groups))
     return groups
 
 
-def _by_labels(mesh: Any) -> Listing:
+def by_labels(mesh: Any) -> Listing:
+    """A meshio mesh as a listing, with a group for each value of its arrays of whole numbers."""
     cell_data = {name: np.concatenate(parts) for name, parts in mesh.cell_data.items()}
     return _listing(mesh, _labelled(cell_data), _labelled(mesh.point_data))
 
@@ -74,34 +78,8 @@ def _by_labels(mesh: Any) -> Listing:
 def read_vtu(path: Path) -> Listing:
     import meshio
 
-    with _reading(path, "a VTU"):
-        return _by_labels(meshio.vtu.read(str(path)))
-
-
-def read_xdmf(path: Path) -> Listing:
-    import meshio
-
-    with _reading(path, "an XDMF"):
-        return _by_labels(meshio.xdmf.read(str(path)))
-
-
-def whole_xdmf(path: Path) -> bytes:
-    """With the arrays that it keeps in other files written into it."""
-    import h5py
-    from meshio.xdmf.common import numpy_to_xdmf_dtype, xdmf_to_numpy_type
-
-    with _reading(path, "an XDMF"):
-        root = ElementTree.parse(path).getroot()
-        outside = [item for item in root.iter("DataItem") if item.get("Format") in ("HDF", "Binary")]
-        for item in outside:
-            source, declared = (item.text or "").strip(), item.attrib.pop("NumberType", item.get("DataType", "Float"))
-            if item.get("Format") == "Binary":
-                array = np.fromfile(source, xdmf_to_numpy_type[declared, item.get("Precision", "4")])
-            else:
-                name, _, key = source.partition(":")
-                with h5py.File(path.parent / name) as file:
-                    array = file[key][()]
-            number, precision = numpy_to_xdmf_dtype[array.dtype.name]
-            item.attrib |= {"Format": "XML", "DataType": number, "Precision": precision}
-            item.text = " ".join(map(repr, array.ravel().tolist()))
-        return bytes(ElementTree.tostring(root)) if outside else path.read_bytes()
+    with reading(path, "a VTU"):
+        # The arrays may be compressed, so the file's size says little. A point or a cell takes at least 3 numbers.
+        counts = re.findall(rb"""NumberOf(?:Points|Cells)\s*=\s*["']\s*(\d+)""", path.read_bytes())
+        MESH_NUMBERS.check(3 * sum(map(int, counts)), "by its header")
+        return by_labels(meshio.vtu.read(str(path)))
