@@ -42,7 +42,7 @@ def execute(args: argparse.Namespace) -> int:
     for remark in left_out:
         print(f"warning: {remark}", file=sys.stderr)
     strengths = [fit_strength(sample) for sample in samples]
-    if not any(strength.peak for strength in strengths):
+    if not any(strength.peak or strength.residual for strength in strengths):
         first = strengths[0]
         raise InputError(f"{args.file}: no sample can be fitted. {first.sample.label}: {' '.join(first.warnings)}")
 

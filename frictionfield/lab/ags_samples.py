@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from frictionfield.capacity import SAMPLES
 from frictionfield.errors import InputError
 from frictionfield.lab.envelope import Array, Envelope, Sample
 from frictionfield.lab.failures import Key, box_tests, circles, group, sample_of, stresses
@@ -44,7 +45,10 @@ def _shear_box(tables: dict[str, Table]) -> Iterator[Sample]:
     if (table := tables.get("SHBT")) is None or not table.lines:
         return
     general = tables.get("SHBG")
-    tests = box_tests(table, _needed(table, "SHBT_NORM"), _needed(table, "SHBT_PEAK"), _column(table, "SHBT_RES"))
+    last = _column(table, "SHBT_RES")
+    first = _column(table, "SHBT_PEAK") if last else _needed(table, "SHBT_PEAK")
+    at = _column(table, "SHBT_PVST"), _column(table, "SHBT_RVST")
+    tests = box_tests(table, _needed(table, "SHBT_NORM"), first, last, at=at)
     for sample, _, own in _samples(table, general, tests, triaxial=False):
         peak, residual = (_reported(general, own, *n) for n in (("SHBG_PCOH", "SHBG_PHI"), ("SHBG_RCOH", "SHBG_RPHI")))
         yield replace(sample, reported_peak=peak, reported_residual=residual)
@@ -115,7 +119,9 @@ def _samples(
     # Some laboratories give each test of a set a specimen reference of its own; others give one to each set.
     size = len(_SAMPLE_KEYS)
     sets = {key[:size] for key, rows in group(keys).items() if len(rows) > 1}
-    for key, rows in group([key if key[:size] in sets else key[:size] for key in keys]).items():
+    groups = group([key if key[:size] in sets else key[:size] for key in keys])
+    SAMPLES.check(len(groups), f"{table.source}: the file")
+    for key, rows in groups.items():
         sample = sample_of(table, rows, tests, location.cells[rows[0]], top[rows[0]], key[2:], triaxial)
         yield sample, rows, [i for i, other in enumerate(general_keys) if other[: len(key)] == key]
 

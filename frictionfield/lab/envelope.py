@@ -53,9 +53,13 @@ class Sample:
     reported_residual: Envelope | None = None
     warnings: tuple[str, ...] = ()
     triaxial: bool = False  # then the stresses are s and t, and `normal` is s at the peak
+    normal_at_residual: Array | None = None  # of a shear box, whose area shrinks as it slides; by default `normal`
 
     @property
     def residual_normal(self) -> Array:
+        """The normal stress, or s, against which each residual stress is plotted."""
+        if self.normal_at_residual is not None:
+            return self.normal_at_residual
         return self.normal - self.peak + self.residual if self.triaxial else self.normal
 
     @property
@@ -122,6 +126,8 @@ def fit_strength(sample: Sample) -> Strength:
     _check_points(sample, free_peak, free_residual, warnings)
     _compare(sample, peak, residual, free_residual, warnings)
     material = _material(peak, residual, warnings) if peak else {}
+    if residual and not peak:
+        material = {"residual_friction_angle": round(residual.angle, 2)}
     plastic = _plastic_residual(sample, peak) if peak and free_residual else None
     if sample.triaxial and peak and peak.angle < 10:
         warnings.append("So low an angle suggests undrained tests in total stress. The model needs effective stresses.")
@@ -142,6 +148,9 @@ def _plastic_residual(sample: Sample, peak: Envelope) -> Envelope:
 
 
 def _admissible_peak(sample: Sample, free: Envelope | None, warnings: list[str]) -> Envelope | None:
+    if np.isnan(sample.peak).all() and np.isfinite(sample.residual).any():
+        warnings.append("No peak stress was measured, so cohesion and friction_angle are yours to choose.")
+        return None
     if free is None:
         warnings.append(
             f"Cohesion and friction angle need peak stresses at normal stresses over {MIN_STRESS_SPREAD:.0%} apart."

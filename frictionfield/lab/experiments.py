@@ -116,7 +116,7 @@ def _pressure(record: Record, source: Case | None, given: float | None) -> tuple
 
 
 def _experiment(record: Record, specimen: Specimen, pressure: float, origin: str) -> Experiment:
-    check_drained(record.name, record.pressures.pore_change, pressure or np.inf)
+    check_drained(record.name, record.pressures.pore_change, pressure or np.inf, record.pressures.drains)
     needed = record.is_strain or record.volume is not None
     height = specimen.given_height or record.height or (specimen.body_height if needed else None)
     displacement = displacement_of(record, height)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ Key = tuple[str, ...]
 
 
 def stresses(table: Table, column: Column | None) -> Array:
-    """NaN where not measured."""
+    """A column of stresses in Pa, with NaN where none was measured, and throughout if there is no such column."""
     if column is None:
         return np.full(len(table.lines), np.nan)
     values = table.values(column, "Pa", gaps=True)
@@ -21,13 +22,23 @@ def stresses(table: Table, column: Column | None) -> Array:
     return values
 
 
-def box_tests(table: Table, normal: Column, peak: Column, residual: Column | None, pore: Array | float = 0.0) -> Array:
-    """Effective normal, peak and residual stress, a row for each test."""
-    tests = np.column_stack([stresses(table, column) for column in (normal, peak, residual)])
-    tests[:, 0] -= pore
-    if (unloaded := ~(tests[:, 0] >= 0) & np.isfinite(tests[:, 1:]).any(axis=1)).any():
+def box_tests(
+    table: Table,
+    normal: Column,
+    peak: Column | None,
+    residual: Column | None,
+    pore: Array | float = 0.0,
+    at: tuple[Column | None, Column | None] = (None, None),
+) -> Array:
+    """A row for each test: the effective normal stress, the peak, the residual, and the normal stress at the residual.
+
+    ``at`` holds the normal stresses at the peak and at the residual. Where one is given, it replaces ``normal``.
+    """
+    applied, shear = stresses(table, normal), [stresses(table, column) for column in (peak, residual)]
+    normals = [np.where(own > 0, own, applied) - pore for own in (stresses(table, column) for column in at)]
+    if (unloaded := (~(np.array(normals) >= 0) & np.isfinite(shear)).any(axis=0)).any():
         raise table.error(normal, int(unloaded.argmax()), "the test has a shear stress but no normal stress.")
-    return tests
+    return np.column_stack([normals[0], *shear, normals[1]])
 
 
 def circles(cell: Array, deviator: Array, residual: Array) -> Array:
@@ -40,7 +51,8 @@ def circles(cell: Array, deviator: Array, residual: Array) -> Array:
 def sample_of(
     table: Table, rows: list[int], tests: Array, location: str, depth: float, reference: Key, triaxial: bool
 ) -> Sample:
-    normal, peak, residual = tests[rows].T
+    """The sample made of some rows of ``tests``, which come from `box_tests` or from `circles`."""
+    normal, peak, residual, *at_residual = tests[rows].T
     warnings = []
     for name, shear in ("peak", peak), ("residual", residual):
         zero = shear == 0  # a placeholder or a plot's origin, as no soil is frictionless and cohesionless
@@ -49,10 +61,12 @@ def sample_of(
         if lines := [str(table.lines[row]) for row, left in zip(rows, absent, strict=True) if left]:
             warnings.append(f"Left out, as missing or zero: the {name} stress on line {', '.join(lines)}.")
     known, name = None if np.isnan(depth) else float(depth), " ".join(filter(None, reference))
-    return Sample(location, known, normal, peak, residual, name, warnings=tuple(warnings), triaxial=triaxial)
+    sample = Sample(location, known, normal, peak, residual, name, warnings=tuple(warnings), triaxial=triaxial)
+    return replace(sample, normal_at_residual=at_residual[0]) if at_residual else sample
 
 
 def group(keys: Sequence[Key]) -> dict[Key, list[int]]:
+    """The rows that have each key."""
     groups = defaultdict(list)
     for row, key in enumerate(keys):
         groups[key].append(row)

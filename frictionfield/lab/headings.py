@@ -24,6 +24,12 @@ MAJOR = rf"major|{_SIGMA}1|(sigma|σ) ?a"
 CELL = rf"confin\w*|cell|chamber press\w*|radial|lateral|minor|{_SIGMA}3|(sigma|σ) ?c|zelldruck|\w*(围压|側圧)\w*"
 PORE = r"pore\w*|pwp|poro\w*|interstit\w*|neutra|\w*(孔隙|孔压|間隙)\w*|поров\w*"
 BACK = r"back ?press\w*|back|contra ?pres\w*|contre ?pression|gegendruck|\w*(反压|背圧)\w*|противодавл\w*"
+_PORE_MEASURE = (
+    r"ratio|air|differential|coeff\w*|parameter|porosi\w*|porosität|poren(zahl|anteil|ziffer|raum|volumen|gehalt)\w*"
+    r"|\w*(孔隙[比率度]|間隙[比率])\w*"
+)
+"""Words that show a heading about pores not to be the pressure of their water: a void ratio, a porosity and so on."""
+_PRESSURE = r"\w*(pres|druck|давл|压|圧)\w*|pwp"
 _EXCESS = r"excess|exc|change|delta|[δd] ?u"
 _DISPLACEMENT = r"disp\w*|slip|deformation|deflection|settlement|shortening|travel|stroke|movement|u|delta|δ"
 _STRAIN = r"strain|eps\w*|ε\w*|e ?(a|ax|1)|gamma|γ|\w*(应变|ひずみ)\w*"
@@ -111,13 +117,14 @@ def guess_roles(table: Table) -> Roles:
 
 
 def water_roles(columns: Sequence[Column]) -> dict[str, list[Column]]:
+    """The columns that hold a pore, back or excess pressure, by role."""
     roles: dict[str, list[Column]] = {}
     for column in columns:
         symbol = column.si == "Pa" and re.fullmatch(r"(delta |[δd] ?)?u ?[0bfw]?|pp|bp|p ?[pw]", column.name)
-        named = column.si == "Pa" or column.si is None and column.is_numeric
-        named = (
-            named and column.named(f"{PORE}|{BACK}") and not column.named(f"ratio|air|differential|porosity|{_VOLUME}")
-        )
+        # A pressure whose unit is missing is kept, to be refused. A column marked [-] is one only if it says so.
+        unitless = column.si is None and column.is_numeric and (not column.is_pure or column.named(_PRESSURE))
+        named = column.named(f"{PORE}|{BACK}") and not column.named(f"{_PORE_MEASURE}|{_VOLUME}")
+        named = named and (column.si == "Pa" or unitless)
         if symbol or named:
             kind = "excess" if column.named(_EXCESS) else "back" if column.named(f"{BACK}|bp|u ?[0b]") else "pore"
             roles.setdefault(f"{kind}_pressure", []).append(column)

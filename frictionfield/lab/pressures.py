@@ -14,6 +14,8 @@ from frictionfield.lab.tables.table import Array, Column, Table
 
 PRESSURE_TOLERANCE = 0.05  # how far a logged pressure may stray from its median and count as constant
 DRAINED = 0.1  # the change in pore pressure, over the effective pressure, up to which a test counts as drained
+DRIFT = 0.2  # how far either pressure may drift, with a warning, in a test whose volume shows it to be drained
+VOLUME_CHANGE = {"": 1e-3, "m^3": 2e-7}  # the least that shows this: 0.1%, or that share of a 50 by 100 mm cylinder
 WHY_DRAINED = "The model has no pore water, so it can repeat only a drained test, at a constant effective pressure."
 
 UNDRAINED_NOTE = re.compile(
@@ -25,12 +27,14 @@ PRESSURE_NOTE = re.compile(r"(?i)((cell|confining|normal|vertical)[- _](press\w*
 
 @dataclass(frozen=True)
 class Pressures:
-    """In Pa."""
+    """The pressures of one test, in Pa: the medians of the effective and the pore pressure, and the latter's range."""
 
     effective: float | None = None
     pore: float = 0.0
     pore_change: float = 0.0
-    origin: str = ""
+    origin: str = ""  # the columns that gave the effective pressure, in words
+    drains: bool = False  # the specimen's volume changes
+    warnings: tuple[str, ...] = ()
 
 
 def _trend(values: Array) -> tuple[Array, NDArray[np.intp], float]:
@@ -45,42 +49,54 @@ def _trend(values: Array) -> tuple[Array, NDArray[np.intp], float]:
 
 
 def _change(values: Array) -> float:
+    """The range of the values, less what their noise explains."""
     means, _, noise = _trend(values)
     return max(0.0, float(np.ptp(means)) - 2 * noise)
 
 
-def check_drained(name: str, change: float, scale: float) -> None:
-    if change > DRAINED * scale:
+def check_drained(name: str, change: float, scale: float, drains: bool = False) -> None:
+    """Refuses a test whose pore pressure changes by too large a share of ``scale``, its effective pressure."""
+    if change > (DRIFT if drains else DRAINED) * scale:
         raise Undrained(
-            f"{name}: the test is undrained: its pore pressure changes by {change / 1e3:.3g} kPa as it is sheared. "
-            f"{WHY_DRAINED} `frictionfield strength` takes c′ and φ′ from the stresses at failure of such tests."
+            f"{name}: the test is {'partly ' * drains}undrained: its pore pressure changes by {change / 1e3:.3g} kPa "
+            f"as it is sheared. {WHY_DRAINED} `frictionfield strength` takes c′ and φ′ from the stresses at "
+            "failure of such tests."
         )
 
 
 def find_pressures(
     table: Table, columns: Mapping[str, Column], values: Mapping[str, Array], first: int, stress: Array | None
 ) -> Pressures:
-    """``values`` start at row ``first``. ``stress`` is the load, if that is a stress."""
+    """The pressures of one test. Refuses one that is undrained, or whose effective pressure is far from constant.
+
+    ``values`` holds each role's column from row ``first`` on. ``stress`` is the load, if that is a stress.
+    """
+    drains = "volume" in values and bool(np.isfinite(values["volume"]).any())
+    drains = drains and _change(values["volume"]) > VOLUME_CHANGE[columns["volume"].si or ""]
     logged = {role: values[role] for role in (*PRESSURES, *WATER) if np.isfinite(values.get(role, np.nan)).any()}
     level = {role: float(np.nanmedian(each)) for role, each in logged.items()}
     water = next((role for role in WATER[:2] if role in logged), None)
     pore, change = level[water] if water else 0.0, max((_change(logged[r]) for r in WATER if r in logged), default=0.0)
     role = next((role for role in PRESSURES if role in logged), None)
     if role is None:
-        check_drained(table.source, change, max(pore, 0.0 if stress is None else float(np.ptp(stress))) or np.inf)
-        return Pressures(None, pore, change)
+        scale = max(pore, 0.0 if stress is None else float(np.ptp(stress))) or np.inf
+        check_drained(table.source, change, scale, drains)
+        return Pressures(None, pore, change, drains=drains)
 
     column, series, origin = columns[role], logged[role], columns[role].label
     if role == "mean_pressure":
         if stress is None or "deviator" not in columns:
             raise table.error(column, None, "a mean pressure gives the cell pressure only with a deviator stress.")
-        share = min((3, 2), key=lambda share: _change(series - stress / share))
+        # p′ = σ₃′ + q / 3, and s′ = σ₃′ + q / 2. A column not headed s is the latter only if that makes σ₃′ constant.
+        third, half = (_change(series - stress / share) for share in (3, 2))
+        constant = half <= 2 * PRESSURE_TOLERANCE * np.nanmedian(series - stress / 2)
+        share = 2 if half < third and (constant or column.named("s")) else 3
         series, origin = series - stress / share, f"{origin} less 1/{share} of the deviator"
     applied = float(np.nanmedian(series))
     if applied < 0:
         raise table.error(column, first + int(np.nanargmin(series)), "compression must be positive. Reverse the sign.")
     effective = applied - pore if role == "pressure" else applied
-    check_drained(table.source, change, effective if effective > 0 else applied)
+    check_drained(table.source, change, effective if effective > 0 else applied, drains)
     if water and role == "pressure":
         origin = f"{origin} less {columns[water].label}"
         if pore and effective <= 0:
@@ -102,15 +118,26 @@ def find_pressures(
 
     means, rows, noise = _trend(series)
     worst = int(np.argmax(np.abs(means - applied)))
-    if abs(means[worst] - applied) > PRESSURE_TOLERANCE * effective + noise:
+    drift, warnings = abs(means[worst] - applied) - noise, []
+    if drift > (DRIFT if drains else PRESSURE_TOLERANCE) * effective:
         here, usual = means[worst] / 1e3, applied / 1e3
         found = f"the pressure is not constant: {here:.4g} kPa here, against a median of {usual:.4g} kPa"
-        if role != "pressure" and (_change(logged["pressure"]) < DRAINED * effective if "pressure" in logged else True):
+        steady_cell = "pressure" not in logged or _change(logged["pressure"]) < DRAINED * effective
+        if drains:
+            found += ". The volume changes, so the test is drained, but only one at a constant pressure can be fitted."
+            found += " If these are several tests, choose the rows of one with lines=FIRST-LAST."
+        elif role != "pressure" and steady_cell:
             found += f", as in an undrained test. {WHY_DRAINED}"
         else:
             found += ". Choose the rows of one test with lines=FIRST-LAST."
         raise table.error(column, first + int(rows[worst]), found)
-    return Pressures(effective, pore, change, origin)
+    fitted = f"The volume changes, so the test is taken as drained, at the median of {effective / 1e3:.3g} kPa"
+    if drift > PRESSURE_TOLERANCE * effective:
+        low, high = ((each - applied + effective) / 1e3 for each in (means.min(), means.max()))
+        warnings.append(f"the effective pressure drifts between {low:.3g} and {high:.3g} kPa, by {origin}. {fitted}")
+    if change > DRAINED * effective > 0:
+        warnings.append(f"the pore pressure drifts by {change / 1e3:.3g} kPa. {fitted}")
+    return Pressures(effective, pore, change, origin, drains, tuple(warnings))
 
 
 def at_zero(travel: Array, load: Array) -> float:

@@ -67,7 +67,7 @@ class Record:
 def read_records(
     path: Path, columns: str | None = None, sheets: Sequence[str] = (), encoding: str | None = None
 ) -> list[Record]:
-    """Whatever is in doubt raises `InputError`."""
+    """The tests in a text file or a workbook. Whatever is in doubt raises `InputError`."""
     naming = parse_columns(columns, headings.ROLES)
     tables = read_tables(path, sheets, encoding, naming.lines)
     choice = "\nEvery sheet that holds a table is read, unless you choose with --sheet." * (
@@ -116,7 +116,7 @@ def _records(table: Table, naming: Naming) -> Iterator[Record]:
             volume, remarks = _volume(name, columns, part, role, bool(naming.roles))
             strained = np.nanmax(part["strain"]) - np.nanmin(part["strain"]) if {*TRAVELS} <= part.keys() else 0.0
             height = float(np.ptp(part[travel]) / strained) if strained > 0 else None
-            remarks = [*warnings, *remarks]
+            remarks = [*table.warnings, *warnings, *pressures.warnings, *remarks]
             yield Record(
                 name, part[travel], part[role], volume, columns, role, pressures, height, bool(own), advice, (*remarks,)
             )
@@ -175,6 +175,7 @@ def _spans(
     """The rows of each test. A new one starts where the displacement jumps back and the pressure changes."""
     x, y = values[travel], values[load]
     if "stage" in columns:
+        table.check_saved(columns["stage"])
         cells = np.array(columns["stage"].cells)
         stages = list(pairwise([0, *(np.flatnonzero((cells[1:] != cells[:-1]) & (cells[1:] != "")) + 1), len(x)]))
         work = np.array([np.ptp(x[a:b]) * np.ptp(y[a:b]) for a, b in stages])

@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
+from frictionfield.capacity import SAMPLES, TESTS
 from frictionfield.case.text import read_text
 from frictionfield.errors import InputError
 from frictionfield.lab.ags_samples import read_ags
@@ -32,7 +34,7 @@ _STRESSES = {
     "s": "centre of the circle",
     "t": "radius of the circle",
 }
-ROLES = (*_STRESSES, "residual", *_WATER, "location", "depth")
+ROLES = (*_STRESSES, "residual", "residual_normal", *_WATER, "location", "depth")
 
 _NORMAL = r"norm|normal|vertical|sigma\w*|σ\w*"
 _INTERMEDIATE = r"intermediate|(sigma|sig|σ|s) ?2"
@@ -62,6 +64,7 @@ def read_samples(
             names = [Path(table.source).name if several else path.stem for table in tables]
             samples = [s for table, name in zip(tables, names, strict=True) for s in _from_table(table, naming, name)]
         left_out = []
+    SAMPLES.check(len(samples), f"{path}: the file")
     # A reference is shown only where it tells samples apart.
     places = Counter((s.location, s.depth, s.triaxial) for s in samples)
     return [s if places[s.location, s.depth, s.triaxial] > 1 else replace(s, reference="") for s in samples], left_out
@@ -80,6 +83,7 @@ def _guess_roles(table: Table) -> Roles:
     loads["axial"] = [c for c in found if c.named(MAJOR) and c not in loads["deviator"]]
     roles: dict[str, Sequence[Column]]
     if cells or any(loads.values()):
+        across = [c for c in residuals if is_cell(c)]
         role = "axial" if loads["axial"] and not any(c.named(DEVIATOR) for c in loads["deviator"]) else "deviator"
         cells = (
             [c for c in cells if is_effective(c)] or cells
@@ -94,30 +98,40 @@ def _guess_roles(table: Table) -> Roles:
         normals = [c for c in found if c.named(_NORMAL)]
         others = [c for c in found if c not in normals]
         peaks = [c for c in others if c.named(_PEAK)] or [c for c in others if c.named("shear|tau|τ") and not curve]
-        roles = {"normal": [c for c in normals if is_effective(c)] or normals, "peak": peaks}
+        across = [c for c in residuals if c.named(_NORMAL) and not c.named("shear|tau|τ|strength")]
+        if across and not normals:  # as from a ring shear test, which has only a residual
+            normals, residuals, across = across, [c for c in residuals if c not in across], []
+        roles = {"normal": [c for c in normals if is_effective(c)] or normals}
+        if peaks or curve or len(residuals) == len(across) or any(c.si == "Pa" for c in others):
+            roles["peak"] = peaks
     if not all(map(is_effective, next(iter(roles.values())))):
         roles |= water
-    optional = {"residual": residuals, "depth": [c for c in table.columns if c.named(_DEPTH)]}
+    optional = {"residual": [c for c in residuals if c not in across], "residual_normal": across}
+    optional["depth"] = [c for c in table.columns if c.named(_DEPTH)]
     return roles | {role: each for role, each in optional.items() if each}
 
 
 def _from_table(table: Table, naming: Naming, name: str) -> list[Sample]:
+    TESTS.check(len(table.lines), f"{table.source}: the table")
     roles = guessed = _guess_roles(table)
     if naming.roles:
         with offering(offer(table, guessed, naming.lines)):
             roles = naming.bind(table)
-            if roles.keys() & _STRESSES.keys() not in _KINDS:
-                raise InputError("--columns: name normal and peak; cell and deviator; cell and axial; or s and t.")
+            kind = roles.keys() & _STRESSES.keys()
+            if kind not in _KINDS and not (kind == {"normal"} and "residual" in roles):
+                raise InputError(
+                    "--columns: name normal and peak; normal and residual; cell and deviator; cell and axial; "
+                    "or s and t."
+                )
     with offering(offer(table, roles, naming.lines)):
         columns = {role: table.only(each, _STRESSES.get(role, role.replace("_", " "))) for role, each in roles.items()}
-        warnings = _passed_over(table, columns, guessed, bool(naming.roles))
+        warnings = [f"{each[0].upper()}{each[1:]}." for each in table.warnings]
+        warnings += _passed_over(table, columns, guessed, bool(naming.roles))
         table, columns = _without_padding(table.with_units(columns.values()), columns, warnings)
         tests, depth = _tests(table, columns), columns.get("depth")
         unequal = _true_triaxial(table, columns)
         names = [columns["location"]] if "location" in columns else _names(table, [c.number for c in columns.values()])
-        for column in names[:1]:
-            if "" in column.cells:
-                raise table.error(column, column.cells.index(""), "the cell is empty. Name the sample in every row.")
+        _check_names(table, names)
         where = [column.cells for column in names] or [(name,) * len(table.lines)]
         top = table.values(depth, "m", gaps=True) if depth else np.full(len(table.lines), np.nan)
         known = {place for place, z in zip(where[0], top, strict=True) if np.isfinite(z)}
@@ -125,12 +139,42 @@ def _from_table(table: Table, naming: Naming, name: str) -> list[Sample]:
             if depth and np.isnan(top[row]) and place in known:
                 raise table.error(depth, row, f"the depth is missing, though other rows of {place!r} have one.")
     groups = group([(str(z), *cells) for z, *cells in zip(top, *where, strict=True)])
+    SAMPLES.check(len(groups), f"{table.source}: the table")
+    others = [c for c in table.columns if c.si is None and c not in names]
     samples = []
     for key, rows in groups.items():
+        pooled = _pooled(others, rows)
         rows, remarks = _conventional(table, rows, tests, unequal)
         sample = sample_of(table, rows, tests, key[1], top[rows[0]], key[2:], "normal" not in columns)
-        samples.append(replace(sample, warnings=(*warnings, *remarks, *sample.warnings)))
+        samples.append(replace(sample, warnings=(*warnings, *pooled, *remarks, *sample.warnings)))
     return samples
+
+
+def _check_names(table: Table, names: Sequence[Column]) -> None:
+    """Refuses a name that stands only in the first of its rows, as when merged cells are saved as text."""
+    for column in names:
+        table.check_saved(column)
+        named = {place for place, cell in zip(names[0].cells, column.cells, strict=True) if cell}
+        for row, (place, cell) in enumerate(zip(names[0].cells, column.cells, strict=True)):
+            if not cell and (column is names[0] or place in named):
+                raise table.error(column, row, "the cell is empty. Name the sample in every row.")
+
+
+def _runs(cells: Sequence[str]) -> list[int]:
+    """The length of each run of rows with one label. An empty cell continues the run above it."""
+    starts = [next(run)[0] for _, run in groupby(((i, cell) for i, cell in enumerate(cells) if cell), itemgetter(1))]
+    return [end - start for start, end in pairwise([*starts, len(cells)])]
+
+
+def _pooled(labels: Sequence[Column], rows: list[int]) -> list[str]:
+    """Warns of a column of labels that divides a sample's rows into runs, since each may be a sample of its own."""
+    parts = ((column, [column.cells[row] for row in rows]) for column in labels)
+    return [
+        f"Column {column.label} divides these tests into {len(runs)} groups, which are fitted together. If they are "
+        "separate samples, name that column location in --columns."
+        for column, cells in parts
+        if cells[0] and len(runs := _runs(cells)) > 1 and min(runs) > 1
+    ]
 
 
 def _without_padding(table: Table, columns: dict[str, Column], warnings: list[str]) -> tuple[Table, dict[str, Column]]:
@@ -220,13 +264,19 @@ def _passed_over(table: Table, columns: Mapping[str, Column], guessed: Roles, na
 
 
 def _tests(table: Table, columns: Mapping[str, Column]) -> Array:
-    """A residual stress is of the same kind as the peak's."""
+    """The effective stresses of each test, as `box_tests` or `circles` gives them.
+
+    A residual stress is of the same kind as the peak: a shear stress, a deviator, an axial stress or a radius.
+    """
     water = {role: table.values(columns[role], "Pa", gaps=True) for role in _WATER if role in columns}
     if water.keys() == {"excess_pressure"}:
         raise table.error(columns["excess_pressure"], None, "an excess needs the back pressure too, if only 0 kPa.")
     pore = water["pore_pressure"] if "pore_pressure" in water else sum(water.values(), np.zeros(len(table.lines)))
     if "normal" in columns:
-        return box_tests(table, columns["normal"], columns["peak"], columns.get("residual"), pore)
+        at = None, columns.get("residual_normal")
+        return box_tests(table, columns["normal"], columns.get("peak"), columns.get("residual"), pore, at)
+    if column := columns.get("residual_normal"):
+        raise table.error(column, None, "a triaxial test's residual is read only at the cell pressure of its peak.")
     across, along = (
         next(role for role in roles if role in columns) for roles in (("cell", "s"), ("deviator", "axial", "t"))
     )

@@ -57,7 +57,8 @@ def material_table(strength: Strength) -> str:
     for warning in strength.warnings:
         lines += textwrap.wrap(warning, 100, initial_indent="# Warning: ", subsequent_indent="#   ")
     if material:
-        lines += ["[material]", f'cohesion = "{material["cohesion"] / 1e3:.2f} kPa"']
+        known = "cohesion" in material
+        lines += ["[material]", f'cohesion = "{material["cohesion"] / 1e3:.2f} kPa"' if known else "# cohesion = ?"]
         lines += [
             f"{key} = {material[key]:.2f}" if key in material else f"# {key} = ?"
             for key in ("friction_angle", "residual_friction_angle")
@@ -83,7 +84,7 @@ def plot_envelopes(strengths: Sequence[Strength]) -> Figure:
 
 def _panel(axes: Axes, strength: Strength) -> None:
     sample = strength.sample
-    reach = sample.normal + sample.peak if sample.triaxial else sample.normal
+    reach = sample.normal + sample.peak if sample.triaxial else np.fmax(sample.normal, sample.residual_normal)
     span = np.array([0.0, 1.1 * np.nanmax(reach, initial=1.0)])
     if sample.triaxial:
         for centres, radii, colour in (
@@ -96,7 +97,8 @@ def _panel(axes: Axes, strength: Strength) -> None:
         axes.set_aspect("equal")
     else:
         axes.plot(sample.normal / 1e3, sample.peak / 1e3, "o", color=_PEAK, zorder=3)
-        axes.plot(sample.normal / 1e3, sample.residual / 1e3, "s", color=_RESIDUAL, markerfacecolor="white", zorder=2.5)
+        residuals = sample.residual_normal / 1e3, sample.residual / 1e3
+        axes.plot(*residuals, "s", color=_RESIDUAL, markerfacecolor="white", zorder=2.5)
     other = sample.reported_residual or strength.free_residual
     source = "laboratory's residual" if sample.reported_residual else "best residual line"
     for envelope, style, colour, name in (

@@ -144,7 +144,7 @@ def test_a_zero_is_a_placeholder(write):
         (AGS.replace('"50.0",', ""), "Line 17"),
         (AGS.replace('"DATA","B","2.00","2"', '"DAT","B","2.00","2"'), "line 20: not a whole AGS4 row"),
         (AGS[:-8], "line 21: not a whole AGS4 row"),
-        (AGS.replace("SHBT_PEAK", "SHBT_PDIS"), "no column is the AGS heading SHBT_PEAK"),
+        (AGS.replace("SHBT_PEAK", "SHBT_PDIS").replace("SHBT_RES", "SHBT_RDIS"), "no column is .* SHBT_PEAK"),
         (AGS.split('"GROUP","SHBT"')[0], "no shear-box tests"),
         (CSV.replace(";80;", ";-80;"), "line 6.*must be positive"),
         (CSV.replace("A;1,5;2", ";1,5;2"), "line 6.*Name the sample"),

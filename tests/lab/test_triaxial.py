@@ -160,3 +160,31 @@ def test_only_the_axial_strain_goes_with_a_deviator(write):
     assert read_curve(path, height=0.1).displacement == pytest.approx(X / 1e3)
     with pytest.raises(InputError, match="no column is the displacement"):
         read_curve(write("epsq [%],q [kPa]", X, Q), height=0.1)
+
+
+@pytest.mark.parametrize("heading", ["Porenzahl [-]", "Porenzahl", "Porosität", "孔隙比", "Pore space [-]"])
+def test_a_measure_of_the_pores_is_no_pore_pressure(write, heading):
+    curve = read_curve(write(f"u (mm),q (kPa),Cell pressure (kPa),{heading}", X, Q, 100 * ONE, 0.7 + X / 100))
+    assert curve.pressure == 100e3
+
+
+@pytest.mark.parametrize(
+    ("heading", "columns", "warning"),
+    [
+        ("Effective cell pressure (kPa)", lambda drift: [100 + drift], "effective pressure drifts between 88 and 112"),
+        ("p' (kPa)", lambda drift: [100 + drift + Q / 3], "effective pressure drifts between 88 and 112"),
+        ("Cell pressure (kPa),Pore pressure (kPa)", lambda drift: [400 * ONE, 300 + drift / 2], "drifts by 12 kPa"),
+    ],
+)
+def test_a_test_whose_volume_changes_is_drained_though_its_pressure_drifts(write, heading, columns, warning):
+    drift = np.linspace(-12, 12, len(X))
+
+    def read(drift, volume):
+        return read_curve(write(f"u (mm),q (kPa),Volumetric strain (%),{heading}", X, Q, volume, *columns(drift)))
+
+    curve = read(drift, X / 2)
+    assert curve.pressure == pytest.approx(100e3) and warning in curve.warnings[0]
+    with pytest.raises(InputError, match="undrained"):
+        read(drift, X / 1000)
+    with pytest.raises(InputError, match="so the test is drained, but|partly undrained"):
+        read(3 * drift, X / 2)

@@ -6,6 +6,7 @@ import logging
 import re
 from pathlib import Path
 
+from frictionfield.capacity import LINES, TESTS
 from frictionfield.errors import InputError
 from frictionfield.lab.tables.notation import clean
 from frictionfield.lab.tables.table import Column, Table
@@ -14,16 +15,20 @@ from frictionfield.lab.tables.table import Column, Table
 logging.getLogger("python_ags4").addHandler(logging.NullHandler())
 
 _AGS3_GROUP = r'^ *"?\*\*\??([A-Z]{4})"?[, ]*$'
+_HEAD = 100_000
+"""How many characters at the start of a file are searched for its first group."""
 
 
 def is_ags(text: str) -> bool:
     """Whether the text is laid out as AGS, of any version."""
-    return re.search(rf'^ *"?GROUP\b.*\n\s*"?HEADING\b|{_AGS3_GROUP}\s*"?\*', text, re.MULTILINE) is not None
+    start = rf'^ *"?GROUP\b.*\n\s*"?HEADING\b|{_AGS3_GROUP}\s*"?\*'
+    return re.search(start, text[:_HEAD], re.MULTILINE) is not None
 
 
 def parse_groups(path: Path, text: str, *names: str) -> dict[str, Table]:
     """Those of the named groups that the file has. A fault in any other group does not matter."""
-    if re.search(_AGS3_GROUP, text, re.MULTILINE):
+    LINES.check(text.count("\n"), f"{path}: the file")
+    if re.search(_AGS3_GROUP, text[:_HEAD], re.MULTILINE):
         return _ags3_groups(path, text, names)
 
     from python_ags4 import AGS4
@@ -39,13 +44,13 @@ def parse_groups(path: Path, text: str, *names: str) -> dict[str, Table]:
 
 def _keep(path: Path, text: str, names: tuple[str, ...]) -> str:
     """Blank out other groups, and refuse lines that the library would pass over, as they may hold a test."""
-    kept, group, headed, width = [], "", False, 0
+    kept, group, headed, width, rows = [], "", False, 0, 0
     for number, line in enumerate(text.split("\n"), start=1):
         line = line.strip()
         match = re.match(r'"?(GROUP|HEADING|UNIT|TYPE|DATA)"?,"?(\w*)', line)
         kind = match[1] if match else None
         if match and kind == "GROUP":
-            group, headed = match[2], False
+            group, headed, rows = match[2], False, 0
         if re.match(r'"?GROUP"?([;\t]|, )', line):
             raise InputError(f"{path}, line {number}: AGS4 fields must be separated by commas alone.")
         if group not in names or not line.strip(',"`'):
@@ -58,6 +63,7 @@ def _keep(path: Path, text: str, names: tuple[str, ...]) -> str:
             )
         if kind != "GROUP" and headed == (kind == "HEADING"):
             raise InputError(f"{path}, line {number}: group {group} needs one HEADING row, before its other rows.")
+        TESTS.check(rows := rows + (kind == "DATA"), f"{path}: group {group}")
         if kind == "HEADING":  # a spreadsheet pads every row to the widest group
             headed, width = True, len(line) - len(line.rstrip(","))
         kept.append(line.removesuffix("," * width))
@@ -88,6 +94,7 @@ def _ags3_groups(path: Path, text: str, names: tuple[str, ...]) -> dict[str, Tab
                 raise InputError(f"{path}, line {number}: group {group} appears a second time.")
         elif group in names and line.strip(', "'):
             groups.setdefault(group, []).append((number, line.strip()))
+            TESTS.check(len(groups[group]) - 2, f"{path}: group {group}")
     return {name: _ags3_table(path, name, lines) for name, lines in groups.items()}
 
 

@@ -6,9 +6,11 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from frictionfield.capacity import CELLS, LINES, TABLE_FILE
 from frictionfield.case.text import read_text
 from frictionfield.errors import InputError
 from frictionfield.lab.tables.layout import Lines, Row, count, find_table
@@ -40,21 +42,25 @@ def read_tables(
     if not is_workbook(path):
         if sheets:
             raise InputError(f"{path}: --sheet is for an xlsx workbook, and this is not one.")
-        return [parse_table(str(path), read_text(path, legacy=LEGACY_ENCODING, encoding=encoding), lines)]
-    found = {f"{path}, sheet {name!r}": rows for name, rows in read_sheets(path, sheets).items()}
-    tables = {source: find_table(source, rows, ",", lines) for source, rows in found.items()}
-    for source, table in tables.items():
-        tables[source] = table or find_table(source, found[source], ",", lines, named=False)
-        if sheets and not tables[source]:
-            raise InputError(f"{source}: {_EXPECTED}.")
-    if not any(tables.values()):
-        raise InputError(f"{path}: {_EXPECTED}. A formula counts only if the workbook was saved with its value.")
-    return [table for table in tables.values() if table]
+        text = read_text(path, legacy=LEGACY_ENCODING, encoding=encoding, limit=TABLE_FILE)
+        return [parse_table(str(path), text, lines)]
+    tables, unread = [], []
+    for sheet in read_sheets(path, sheets):
+        if table := sheet.table(lines):
+            tables.append(table)
+        elif sheets:
+            raise InputError(f"{sheet.without_table() or f'{sheet.source}: {_EXPECTED}'}.")
+        elif cause := sheet.without_table():
+            unread.append(cause)
+    if not tables:
+        raise InputError(f"{unread[0] if unread else f'{path}: {_EXPECTED}'}.")
+    remarks = (f"a sheet is not read: {cause}" for cause in unread)
+    return [replace(tables[0], warnings=(*tables[0].warnings, *remarks)), *tables[1:]]
 
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """Rows hold no cycles, and looking for some among them would take a third of the time."""
+    """Pauses the garbage collector, which would spend a third of the time seeking cycles among rows that hold none."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -67,6 +73,7 @@ def _without_collection() -> Iterator[None]:
 @_without_collection()
 def parse_table(source: str, text: str, lines: Lines | None = None) -> Table:
     """A table separated by tabs, semicolons, commas or spaces, passing over titles, comments and blank rows."""
+    LINES.check(text.count("\n"), f"{source}: the file")
     rows: dict[str, list[Row]] = {}
     for named in True, False:
         # A comma is late, as it may be a decimal mark.
@@ -84,6 +91,8 @@ def parse_table(source: str, text: str, lines: Lines | None = None) -> Table:
 def _split(source: str, text: str, delimiter: str) -> list[Row]:
     if delimiter not in text:
         return []
+    # Decimal commas may double the count of commas. The table's own cells are counted once it is found.
+    CELLS.check(text.count(delimiter) / 2, f"{source}: the table")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[Row] = []
     line = 1
@@ -103,6 +112,7 @@ def _split(source: str, text: str, delimiter: str) -> list[Row]:
 def _split_at_spaces(source: str, text: str) -> list[Row]:
     """Spaces mark no empty cell, so every row of numbers must be as long as the first."""
     lines = (_DATED.sub(r"\1T", text) if ":" in text else text).split("\n")
+    CELLS.check(sum(len(line.split(None, CELLS.most)) for line in lines), f"{source}: the table")
     rows = [(number, line.split()) for number, line in enumerate(lines, start=1) if line.strip()]
 
     def is_data(cells: list[str]) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import islice, zip_longest
 
+from frictionfield.capacity import CELLS, COLUMNS
 from frictionfield.errors import InputError
 from frictionfield.lab.tables.notation import clean, parse_number, parse_unit, split_heading
 from frictionfield.lab.tables.table import Column, Table
@@ -22,7 +23,11 @@ _RULE = re.compile(r"[-=_*+ ]{3,}")
 def find_table(
     source: str, rows: Sequence[Row], delimiter: str, lines: Lines | None, *, named: bool = True, cut: bool = False
 ) -> Table | None:
-    """``lines`` says where the numbers are. Unless ``named``, a table needs no names. ``cut``: no newline ends it."""
+    """The table among the rows, or None if they hold none.
+
+    ``lines`` says where its numbers are, if the user knows. Unless ``named``, it needs no row of names. ``cut`` says
+    that no newline ends the file, so a short last row is a sign that the file was cut off.
+    """
     if lines:
         rows = [row for row in rows if row[0] <= lines[1]]
         start = next((i for i, (line, cells) in enumerate(rows) if line >= lines[0] and count(cells) >= 2), None)
@@ -41,6 +46,8 @@ def find_table(
         raise InputError(f"{source}, line {body[-1][0]}: the file ends in the middle of a row. It may be cut short.")
 
     width = _width(headings) if any(headings) else len(rows[start][1])
+    COLUMNS.check(width, f"{source}: the table")
+    CELLS.check(width * len(body), f"{source}: the table")
     if beside := " ".join(filter(None, headings[width:])):
         notes.append((header_line, beside))
     for line, cells in body:
@@ -51,7 +58,7 @@ def find_table(
             notes.append((line, beside))
     body = [row for row in body if len(row[1]) <= width or "".join(row[1][:width]).strip()]
     # Columns with no name stay, since the user can ask for them by number.
-    by_column = zip_longest(*(cells for _, cells in body), fillvalue="")
+    by_column = islice(zip_longest(*(cells for _, cells in body), fillvalue=""), width)
     named_columns = zip_longest(headings[:width], units[:width], by_column, fillvalue="")
     columns = tuple(
         Column(heading, unit, _cleaned(cells or ("",) * len(body)), number)
@@ -125,15 +132,15 @@ def _width(headings: list[str]) -> int:
     return max(i for i, heading in enumerate(names) if heading or i == 0) + 1
 
 
+def is_aside(cells: Sequence[str]) -> bool:
+    """Whether a row is blank, a comment, or a total or a mean."""
+    first = next(filter(None, map(clean, cells)), "sum")
+    return bool(_COMMENT.match(clean(cells[0])) or _SUMMARY.fullmatch(first))
+
+
 def _body(rows: Sequence[Row], notes: list[tuple[int, str]]) -> list[Row]:
     """Without comments, totals and closing remarks."""
-    body = []
-    for row in rows:
-        if not row[1][0][:1].isdigit():
-            cells = [clean(cell) for cell in row[1]]
-            if _COMMENT.match(cells[0]) or _SUMMARY.fullmatch(next(filter(None, cells), "sum")):
-                continue
-        body.append(row)
+    body = [row for row in rows if row[1][0][:1].isdigit() or not is_aside(row[1])]
     while body and _filled(body[-1][1]) == 1 and re.match(r"[^-+.,0-9]", body[-1][1][0]):  # "End of test"
         line, cells = body.pop()
         notes.append((line, clean(cells[0])))

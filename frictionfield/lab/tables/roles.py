@@ -80,13 +80,14 @@ def option(roles: Roles, lines: Lines | None) -> str:
 
 
 def offer(table: Table, roles: Roles, lines: Lines | None) -> str:
-    """What to add to a refusal."""
+    """The advice that ends a refusal: the table's columns, and the `--columns` option that would name them."""
     numbered = ", ".join(
         f"{c.number} " + (f"{c.heading} {c.unit_cell}".strip() or f"(from {c.cells[0] if c.cells else ''})")
         for c in table.columns
         if c.heading or any(c.cells)
     )
-    return f"\nThe columns are: {numbered}.\nTo name them outright, correct or complete {option(roles, lines)}"
+    notes = "".join(f"\nNote that {warning}." for warning in table.warnings)
+    return f"{notes}\nThe columns are: {numbered}.\nTo name them outright, correct or complete {option(roles, lines)}"
 
 
 class Undrained(InputError):

@@ -13,6 +13,10 @@ from frictionfield.lab.tables.notation import Number, Unit, parse_number, parse_
 
 Array = NDArray[np.float64]
 
+UNSAVED = "=?"
+"""The text of a workbook's cell whose formula was saved without its value."""
+UNSAVED_ADVICE = "the formula has no saved value. Open the workbook in Excel or LibreOffice, recalculate it and save it"
+
 _MISSING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 _EXAMPLES = {"m": "mm", "N": "kN", "N/m": "kN/m", "Pa": "kPa", "deg": "deg", "": "%", "m^3": "cm3"}
 _SCALED = re.compile(r"(\bx|[×*]) ?\d|/ ?(10|2\b)|x ?10|10\^|\b1e-?\d|(?<!\d)0[.,](0\d|1(?!\d))", re.IGNORECASE)
@@ -44,8 +48,12 @@ class Column:
     def unit(self) -> Unit | None:
         """The unit stated in the heading or under it."""
         unit = self.stated or parse_unit(split_heading(self.heading)[1]) or parse_unit(self.unit_cell)
-        pure = re.search(r"[(\[][-1][)\]]$", self.heading) or self.unit_cell.strip("()[]") == "-"
-        return unit or (Unit("", 1.0, "1") if pure and self.named(r"strain|eps\w*|ε\w*") else None)
+        return unit or (Unit("", 1.0, "1") if self.is_pure and self.named(r"strain|eps\w*|ε\w*") else None)
+
+    @property
+    def is_pure(self) -> bool:
+        """Whether it is marked as having no dimension, by [-] or [1]."""
+        return bool(re.search(r"[(\[][-1][)\]]$", self.heading)) or self.unit_cell.strip("()[]") == "-"
 
     @cached_property
     def numbers(self) -> list[Number | None]:
@@ -88,7 +96,8 @@ class Column:
 
     @property
     def is_numeric(self) -> bool:
-        return parse_number(next(filter(None, self.cells), "")) is not None
+        first = next(filter(None, self.cells), "")
+        return first == UNSAVED or parse_number(first) is not None
 
     def named(self, pattern: str) -> bool:
         """Whether the name holds whole words that match ``pattern``."""
@@ -105,6 +114,12 @@ class Table:
     columns: tuple[Column, ...]
     delimiter: str = ","
     notes: tuple[tuple[int, str], ...] = ()  # what stands above and beside the table, by line
+    warnings: tuple[str, ...] = ()  # what the user should know about how the file was read
+
+    def check_saved(self, column: Column) -> None:
+        """Refuses a column in which a formula has no saved value."""
+        if UNSAVED in column.cells:
+            raise self.error(column, column.cells.index(UNSAVED), f"{UNSAVED_ADVICE}.")
 
     def error(self, column: Column, row: int | None, message: str) -> InputError:
         """An error located at a row of a column, or at its heading."""
@@ -136,6 +151,7 @@ class Table:
 
     def values(self, column: Column, *si: str, gaps: bool = False) -> Array:
         """A column in one of the SI units ``si``. With ``gaps``, a cell marked as missing gives NaN."""
+        self.check_saved(column)
         if column.bare and column.unit:
             self._check_unit(column, si)
             values, mark, _ = column.bare
