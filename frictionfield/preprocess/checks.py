@@ -18,6 +18,7 @@ from frictionfield.mesh.topology import cell_widths, cells_touching, facet_norma
 from frictionfield.preprocess.boundaries import check_boundaries
 from frictionfield.preprocess.ground_checks import check_ground
 from frictionfield.preprocess.length import check_chosen_length
+from frictionfield.preprocess.plausibility import check_plausibility
 from frictionfield.preprocess.selection import (
     boundary_facets,
     breakable_cells,
@@ -185,7 +186,7 @@ def check_grid(case: Case, grid: Grid) -> list[str]:
     _check_probes(case, grid)
     _check_surfaces(case, grid)
     _check_supports(case, grid)
-    warnings += check_ground(case, grid)
+    warnings += check_ground(case, grid) + check_plausibility(case, grid)
     if not breakable.any():
         warnings.append("every cell is in an elastic region, so nothing can break")
     elif (ratio := resolution(case, grid)) < COARSEST * (1 - 1e-6):
