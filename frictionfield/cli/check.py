@@ -166,9 +166,9 @@ def _actions(case: "Case", grid: "Grid") -> Iterator[tuple[int, str]]:
             span = " to ".join(f"{height:g}" for height in sorted({min(heights), max(heights)}))
             yield stage, f"a water table at a height of {span} m"
     for i, region in enumerate(case.regions):
-        for stage, what in (region.placed, "placed"), (region.dug, "dug out"):
-            if stage:
-                yield stage, f"{case.region_label(i)} is {what}"
+        for when, what in (region.placed, "placed"), (region.dug, "dug out"):
+            if when:
+                yield when, f"{case.region_label(i)} is {what}"
     for load in case.loads:
         patches = Patches(grid, boundary_facets(grid, load.boundary))
         size = ((patches.areas**2).sum(axis=2) ** 0.5 * patches.within(load.between)).sum()

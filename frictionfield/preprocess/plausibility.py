@@ -129,7 +129,7 @@ def _check_materials(case: Case, grid: Grid) -> Iterator[str]:
         elastic, own = bool(region and region.elastic), heights[which == number]
         # An implausible density has a warning of its own, and must not set off the others.
         weight = min(material.density, DENSITIES[1] / 2) * _gravity(case) * (float(np.ptp(own)) if own.size else 0.0)
-        found = []
+        found: list[str] = []
         for key in (key for key in ("density", "saturated_density") if key in given and _gravity(case)):
             found += _check_density(case, where, key, given[key], elastic)
         if given.keys() & {*MODULI, "cohesion"}:
