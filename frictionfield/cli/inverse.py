@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from frictionfield.case.schema import Case
+    from frictionfield.output.console import Reporter
+    from frictionfield.simulation.api import Simulation
 
 
 def results(folder: Path, stem: str) -> list[Path]:
@@ -17,6 +19,16 @@ def region_key(case: "Case", number: int, key: str) -> str:
     """A region's parameter in a printed table, such as `regions.0.cohesion (soft clay)`."""
     name = case.regions[number].name
     return f"regions.{number}.{key}" + f" ({name})" * bool(name)
+
+
+def announce(simulation: "Simulation", reporter: "Reporter") -> None:
+    """Says what is doubtful about the case before the work starts, since a slip may leave no result to warn of."""
+    from frictionfield.preprocess.length import length_note
+    from frictionfield.simulation.api import engine_of
+
+    if note := length_note(simulation.case):
+        reporter.say(note)
+    reporter.warn(engine_of(simulation, adapted=False).mesh_warnings)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from frictionfield.cli.inverse import print_table, region_key, results
+from frictionfield.cli.inverse import announce, print_table, region_key, results
 from frictionfield.cli.options import add_case, add_output
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ def execute(args: Namespace) -> int:
     comm, reporter = MPI.COMM_WORLD, Reporter(True, case.dimension)
     with held(folder, comm, lambda: check_output(folder, ours, args.overwrite)):
         simulation = Simulation(case)
+        announce(simulation, reporter)
         result = safety(simulation, bounds=not args.no_bounds, progress=reporter.say)
         _print(result, case)
         reporter.warn(result.warnings)

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from frictionfield.cli.inverse import print_table, region_key, results
+from frictionfield.cli.inverse import announce, print_table, region_key, results
 from frictionfield.cli.options import add_case, add_output, case_from
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ def execute(args: Namespace) -> int:
     comm, reporter = MPI.COMM_WORLD, Reporter(True, case.dimension)
     with held(folder, comm, lambda: check_output(folder, ours, args.overwrite)):
         simulation = Simulation(case)
+        announce(simulation, reporter)
         result = sensitivity(simulation, maps=args.maps, verify=args.verify, progress=reporter.say)
         _print(result, case)
         reporter.warn(result.warnings)

@@ -70,7 +70,9 @@ class _Sketch:
     def body(self) -> None:
         grid, (polygons, cells) = self.grid, self.view.polygons
         colours = np.full((len(grid.cells), 3), 0.92)
-        for (number, region), colour in zip(enumerate(self.case.regions), cycle((ORANGE, SKY, PURPLE, GREEN))):
+        regions = zip(enumerate(self.case.regions), cycle((ORANGE, SKY, PURPLE, GREEN)))
+        # What is placed or dug out is painted last, since a layer that is listed after it does not cancel it.
+        for (number, region), colour in sorted(regions, key=lambda each: bool(each[0][1].placed or each[0][1].dug)):
             name, inside = _region_name(region, number), region_cells(grid, region)
             if len(inside) and not np.isin(inside, self.there).any():
                 continue

@@ -22,6 +22,7 @@ from frictionfield.output.ranks import failing_together, on_first
 from frictionfield.output.results import read_summary
 from frictionfield.output.signals import Watch, deferred_signals
 from frictionfield.preprocess.case_file import load_case
+from frictionfield.preprocess.length import length_note, with_length
 
 if TYPE_CHECKING:
     from frictionfield.output.writer import RunWriter
@@ -53,7 +54,7 @@ def run(
     if resume and overwrite:
         raise InputError("give only one of --resume or --overwrite")
     case = load_case(case) if isinstance(case, (str, Path)) else case
-    simulation, case = (None, case) if isinstance(case, Case) else (case, case.case)
+    simulation, case = (None, with_length(case)) if isinstance(case, Case) else (case, case.case)
     if case.loading.control == "strength":
         raise InputError(NOTHING_TO_PUSH)
     files.check_folder(folder, case, replace=resume or overwrite)
@@ -126,6 +127,8 @@ class _Job:
         if checkpoint:
             self.case, grid = checkpoint.as_begun(self.case), on_first(self.comm, lambda: kept_mesh(self.folder))
         simulation = simulation or Simulation(self.case, mesh=grid, comm=self.comm)
+        if note := length_note(simulation.case):
+            self.reporter.say(note)
         if passes := passes_of(simulation):
             passes.say = self.reporter.say
             if checkpoint and grid:

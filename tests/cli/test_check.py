@@ -36,3 +36,9 @@ def test_the_picture_is_drawn_and_not_replaced_unasked(tmp_path):
         assert main([*words, str(target)]) == 0 and picture.read_bytes().startswith(b"\x89PNG")
     assert main([*words, str(target)]) == 2
     assert main([*words, str(target), "--overwrite"]) == 0
+
+
+def test_a_slip_that_leaves_no_factor_is_still_warned_of(tmp_path, capsys):
+    slip = {"phase_field.length": 3, "material.density": 1.9}
+    assert main(["safety", "embankment", *settings(slip), "-o", str(tmp_path)]) != 0
+    assert 'density = "1.9 t/m^3"' in capsys.readouterr().err
