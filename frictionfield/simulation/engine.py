@@ -65,6 +65,7 @@ class Engine:
         self.rows: list[dict[str, float]] = []
         self.leg = 0
         """How many displacements of `loading.path` have been reached."""
+        self.driver.stepper.cuts = self.driver.newton.iterations = self.driver.newton.linear.factorisations = 0
 
     def _values(self) -> dict[str, Any]:
         self.domain.check_unmoved()

@@ -49,7 +49,7 @@ class Helmholtz:
         self._assemble = system.equations.field_matrix(field.name)
         self._matrix = self._assemble()
         self._x, self._b = self._matrix.createVecs()
-        few = presets.suits_frontal(self._domain)
+        few = presets.suits_frontal(self._domain, system.case.solver.linear)
         self._factors = Frontal(self._domain, definite=True) if few else _Distributed(self._matrix)
         self._factor(free)
 

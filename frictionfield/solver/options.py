@@ -13,12 +13,19 @@ from frictionfield.errors import InputError
 from frictionfield.solver.linear import LinearSolveFailed, LinearSolver
 
 
+def _comes_from_options(error: PETSc.Error) -> bool:
+    """Whether PETSc raised it while it read options or set up what they ask for, and not for want of memory."""
+    trace = str(error)
+    return any(name in trace for name in ("FromOptions", "PetscOptions", "SetUp")) and "memory" not in trace.lower()
+
+
 @contextmanager
 def blaming_options(case: Case) -> Iterator[None]:
+    """Turns an error that the case's `solver.petsc` has caused into an `InputError`. Others pass as they are."""
     try:
         yield
     except PETSc.Error as error:
-        if not case.solver.petsc:
+        if not (case.solver.petsc and _comes_from_options(error)):
             raise
         given = ", ".join(f"{key} = {value!r}" for key, value in case.solver.petsc.items())
         said = [line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line]

@@ -63,8 +63,8 @@ WORTH_DISSECTING = {2: 20_000, 3: 3_000}
 
 
 def methods(choice: str, domain: Domain, overridden: bool, definite: bool, convex: bool) -> list[str]:
-    """The methods to use, each until it fails. A user's options are never laid over single-precision factors."""
-    frontal = ["frontal"] * (choice == "auto" and not overridden and suits_frontal(domain))
+    """The methods to try, in turn. A user's options are never laid over single-precision factors."""
+    frontal = ["frontal"] * (choice == "auto" and not overridden and suits_frontal(domain, choice))
     if definite and choice != "iterative" and not overridden:
         return [*(frontal or ["cholesky"]), "direct"]
     if choice != "auto":
@@ -77,8 +77,9 @@ def methods(choice: str, domain: Domain, overridden: bool, definite: bool, conve
     return ["multigrid", *mixed, "direct"] if domain.dimension == 3 else [*frontal, "direct"]
 
 
-def suits_frontal(domain: Domain) -> bool:
-    return domain.comm.size <= FEW_RANKS and "metis" in petsctools.get_external_packages()
+def suits_frontal(domain: Domain, choice: str) -> bool:
+    """Whether our own factors may be used, with this `choice` of `solver.linear`."""
+    return choice != "direct" and domain.comm.size <= FEW_RANKS and "metis" in petsctools.get_external_packages()
 
 
 def _dissects(domain: Domain) -> bool:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import suppress
 
 import firedrake as fd
 import numpy as np
@@ -9,10 +10,12 @@ import pytest
 from runs import ENVIRONMENT
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.linalg import spsolve
+from tapes import SOFTENING, both_laws, strip
 
 from frictionfield import Simulation, load_case, safety
 from frictionfield.simulation.api import engine_of
 from frictionfield.solver import presets
+from frictionfield.solver.linear import LinearSolveFailed
 
 NOTCHED = {"mesh.cells_per_length": 2, "loading.step": 2e-4}
 
@@ -50,6 +53,39 @@ def test_solves_match_scipy(choice, method):
 def test_solves_match_scipy_on_several_ranks(ranks):
     command = ["mpiexec", "--oversubscribe", "-n", ranks, sys.executable, __file__]
     subprocess.run(command, env=ENVIRONMENT, check=True, timeout=600)
+
+
+def test_a_method_that_has_failed_is_tried_again():
+    """A vanishing diagonal defeats factors that do not pivot."""
+    engine = engine_of(Simulation(load_case("long-shear", NOTCHED)))
+    system, state, linear = engine.system, engine.start().state, engine.driver.newton.linear
+    sound, free = system.linearise(state, state)
+    awkward, methods = sound.copy(), []
+    awkward.setDiagonal(0 * awkward.getDiagonal())
+    awkward.shift(1e-300)
+    for matrix in [awkward, *[sound] * 3, *[awkward] * 15, sound]:
+        with suppress(LinearSolveFailed):
+            linear.prepare(matrix, free)
+            linear.solve(np.ones(free.shape))
+        methods.append((linear.method, linear.factorisations))
+    assert [method for method, _ in methods[:4]] == ["direct", "direct", "frontal", "frontal"]
+    assert methods[-2][1] - methods[3][1] == 15 + 4, "it is tried after 2, 4 and 8 matrices, and no more often"
+
+
+@both_laws
+def test_the_direct_choice_uses_none_of_our_own_factors(law, monkeypatch):
+    expected = strip(law).advance(SOFTENING)
+    monkeypatch.delattr("frictionfield.solver.linear.frontal.Factors")
+    assert strip(law, {"solver.linear": "direct"}).advance(SOFTENING) == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_run_after_a_reset_counts_only_its_own_work():
+    simulation = strip("fei-choo", {"solver.step_tolerance": 2e-3})
+    keys = "step_cuts", "newton_iterations", "factorisations"
+    first = simulation.run().summary()
+    simulation.reset()
+    second = simulation.run().summary()
+    assert first["newton_iterations"] and [second[key] for key in keys] == [first[key] for key in keys]
 
 
 def method_after(simulation, displacement):

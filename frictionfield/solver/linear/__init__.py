@@ -1,4 +1,4 @@
-"""Linear solves on the unknowns that are free to move, by the fastest method that has not failed."""
+"""Linear solves on the unknowns that are free to move, by the fastest method that succeeds."""
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -17,7 +17,11 @@ EXACT = 1e-12
 
 
 class LinearSolver:
-    """Solves J x = b on the free unknowns, with the others prescribed. A `definite` J is also symmetric on them."""
+    """Solves J x = b on the free unknowns, with the others prescribed. A `definite` J is also symmetric on them.
+
+    When a method fails, the next one takes over. The matrix may have been only that of a wild iterate, so the first
+    method is tried again: after 2 matrices, and after twice as many each time that it fails again at once.
+    """
 
     def __init__(self, system: System, definite: bool = False) -> None:
         self._system, self._domain, self._definite, options = system, system.domain, definite, system.case.solver
@@ -25,32 +29,41 @@ class LinearSolver:
         self._methods = presets.methods(
             options.linear, self._domain, bool(self._overrides), definite, system.law.convex
         )
-        self._next_method()
+        self._use(self._methods[0])
         self.factorisations = 0
+        self._pause, self._waited = 1, 0
+        """For how many matrices the first method is set aside, and how many have come since the last change."""
 
-    def _next_method(self) -> None:
-        self.method = self._methods.pop(0)
+    def _use(self, method: str) -> None:
+        self.method, self._waited = method, 0
         self._solver: Method = (
             Frontal(self._domain, self._definite)
-            if self.method == "frontal"
-            else Krylov(self.method, self._system, self._overrides)
+            if method == "frontal"
+            else Krylov(method, self._system, self._overrides)
         )
 
     def _fall_back(self, failure: LinearSolveFailed) -> None:
-        """Damage only grows, so a method that it has defeated does not recover."""
         self.close()
-        if not self._methods:
+        if not (place := self._methods.index(self.method)):
+            self._pause = 2 if self._waited else 2 * self._pause
+        if place + 1 == len(self._methods):
             raise failure
-        self._next_method()
-        self.prepare(self._matrix, self.free)
+        self._use(self._methods[place + 1])
+        self._factor()
 
-    def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
-        self._matrix, self.free = matrix, free
+    def _factor(self) -> None:
         self.factorisations += 1
         try:
-            self._solver.prepare(matrix, free)
+            self._solver.prepare(self._matrix, self.free)
         except LinearSolveFailed as failure:
             self._fall_back(failure)
+
+    def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
+        self._matrix, self.free, self._waited = matrix, free, self._waited + 1
+        if self.method != self._methods[0] and self._waited >= self._pause:
+            self.close()
+            self._use(self._methods[0])
+        self._factor()
 
     def close(self) -> None:
         self._solver.close()

@@ -24,6 +24,7 @@ typedef struct {
   double *dense; /* kept while the update in its last rows and columns may be needed */
 } Front;
 
+/* `_Tree` in factors.py has the same members, in the same order. */
 typedef struct {
   int count, nodes, block, symmetric;
   const int *starts, *members, *pivots, *parent; /* of the fronts, children first */
@@ -39,7 +40,7 @@ typedef struct {
   Front *fronts;
 } Tree;
 
-enum { DONE, BAD_PIVOT, NO_MEMORY };
+enum { DONE, BAD_PIVOT, NO_MEMORY, UNREADABLE };
 enum { NARROWEST = 16, WIDEST = 128, STRIP = 96, LARGE = 400 };
 
 static int least(int a, int b) { return a < b ? a : b; }
@@ -250,14 +251,13 @@ static int eliminate(const Tree *t, Front *front) {
 int factor(Tree *t, Mat matrix, const char *is_free) {
   double *values;
   if (!t->fronts && !(t->fronts = calloc(t->count, sizeof(Front)))) return NO_MEMORY;
-  if ((t->block > 1 ? MatSeqBAIJGetArray : MatSeqAIJGetArray)(matrix, &values)) return NO_MEMORY;
+  if ((t->block > 1 ? MatSeqBAIJGetArray : MatSeqAIJGetArray)(matrix, &values)) return UNREADABLE;
   find_changes(t, values, is_free);
   int status = DONE;
   for (int f = 0; f < t->count && !status; f++)
     if (t->fronts[f].due && !(status = list_unknowns(t, f, is_free)) && !(status = gather(t, f, values)))
       status = eliminate(t, t->fronts + f);
-  (t->block > 1 ? MatSeqBAIJRestoreArray : MatSeqAIJRestoreArray)(matrix, &values);
-  return status;
+  return (t->block > 1 ? MatSeqBAIJRestoreArray : MatSeqAIJRestoreArray)(matrix, &values) ? UNREADABLE : status;
 }
 
 static double dot(int n, const double *a, const double *b) {

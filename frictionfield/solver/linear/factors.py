@@ -4,6 +4,7 @@ import ctypes
 import weakref
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 import petsctools
@@ -17,13 +18,19 @@ from scipy.linalg import cython_blas
 from frictionfield.discrete.assembly import Array
 from frictionfield.solver.linear.fronts import Fronts
 
-_WORK = ("slot", "places", "work", "last", "was_free")
-_NO_MEMORY = 2
+_NO_MEMORY, _UNREADABLE = 2, 3
+_INTS, _DOUBLES, _FLAGS = (ctypes.POINTER(kind) for kind in (ctypes.c_int, ctypes.c_double, ctypes.c_bool))
 
 
 class _Tree(ctypes.Structure):
-    _fields_ = [(name, ctypes.c_int) for name in ("count", "nodes", "block", "symmetric")] + [
-        (name, ctypes.c_void_p) for name in (*Fronts.__dataclass_fields__, *_WORK, "gemm", "fronts")
+    """The `Tree` of `factors.c`, member by member. Its typed pointers refuse an array of another type."""
+
+    _fields_ = [
+        *((name, ctypes.c_int) for name in ("count", "nodes", "block", "symmetric")),
+        *((name, _INTS) for name in ("starts", "members", "pivots", "parent", "child_starts", "children")),
+        *((name, _INTS) for name in ("rows", "columns", "mirror", "home", "slot", "places")),
+        *[("work", _DOUBLES), ("last", _DOUBLES), ("was_free", _FLAGS)],
+        *((name, ctypes.c_void_p) for name in ("gemm", "fronts")),
     ]
 
 
@@ -36,7 +43,12 @@ def _library() -> ctypes.CDLL:
         flag for prefix in ("-L", "-Wl,-rpath,") for flag in petsctools.get_petsc_dirs(prefix=prefix, subdir="lib")
     )
     library: ctypes.CDLL = load(source, "c", (*headers, "-fno-finite-math-only"), (*folders, "-lpetsc"), MPI.COMM_SELF)
-    library.remainder_of.restype = ctypes.POINTER(ctypes.c_double)
+    tree, vector = ctypes.POINTER(_Tree), np.ctypeslib.ndpointer(np.float64, flags=("C_CONTIGUOUS", "WRITEABLE"))
+    library.factor.argtypes = tree, ctypes.c_void_p, np.ctypeslib.ndpointer(np.bool_, flags="C_CONTIGUOUS")
+    library.forwards.argtypes = library.backwards.argtypes = tree, vector, ctypes.c_int
+    library.remainder_of.argtypes = library.release.argtypes = (tree,)
+    library.remainder_of.restype = _DOUBLES
+    library.forwards.restype = library.backwards.restype = library.release.restype = None
     return library
 
 
@@ -53,20 +65,31 @@ class Factors:
 
     def __init__(self, fronts: Fronts, block: int, symmetric: bool) -> None:
         nodes, self._entries = len(fronts.home), len(fronts.columns) * block**2
-        slot, places = np.zeros((2, nodes * block + 1), np.intc)
-        work = slot, places, np.zeros(nodes * block), np.zeros(self._entries), np.zeros(nodes * block, bool)
-        self._arrays = (*vars(fronts).values(), *work)
-        addresses = (array.ctypes.data for array in self._arrays)
-        self._tree = ctypes.pointer(_Tree(len(fronts.pivots), nodes, block, symmetric, *addresses, _gemm(), None))
+        self._size, self._type = nodes * block, "seqbaij" if block > 1 else "seqaij"
+        slot, places = np.zeros((2, self._size + 1), np.intc)
+        arrays: dict[str, Any] = vars(fronts) | dict(slot=slot, places=places, work=np.zeros(self._size))
+        arrays |= dict(last=np.zeros(self._entries), was_free=np.zeros(self._size, bool))
+        members = {name: np.ctypeslib.as_ctypes(array) for name, array in arrays.items()}  # The tree keeps them alive.
+        sizes = dict(count=len(fronts.pivots), nodes=nodes, block=block)
+        self._tree = ctypes.pointer(_Tree(**sizes, **members, symmetric=symmetric, gemm=_gemm()))
         weakref.finalize(self, _library().release, self._tree)
+
+    def _whole(self, values: NDArray[Any]) -> NDArray[Any]:
+        if values.size != self._size:
+            raise ValueError(f"the factors need an array of {self._size} entries, not {values.size}")
+        return values
 
     def renew(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> bool:
         """Whether it found the factors on the `free` unknowns. If not, it is of no more use."""
+        if matrix.getType() != self._type or PETSc.ScalarType is not np.float64:
+            raise TypeError(f"the factors need a {self._type} matrix of doubles, not a {matrix.getType()} one")
         if matrix.getInfo()["nz_used"] != self._entries:
             raise RuntimeError("two matrices of one mesh differ in their pattern")
-        status = _library().factor(self._tree, ctypes.c_void_p(matrix.handle), free.ctypes)
+        status = _library().factor(self._tree, matrix.handle, self._whole(free))
         if status == _NO_MEMORY:
             raise MemoryError("the factors of the Jacobian do not fit in memory")
+        if status == _UNREADABLE:
+            raise RuntimeError("PETSc gave no access to the entries of the matrix")
         return not status
 
     def remainder(self, size: int) -> Array:
@@ -75,8 +98,8 @@ class Factors:
 
     def forwards(self, x: Array, transpose: bool) -> None:
         """In place. The unknowns that are spared are left with their condensed forces."""
-        _library().forwards(self._tree, x.ctypes, int(transpose))
+        _library().forwards(self._tree, self._whole(x), int(transpose))
 
     def backwards(self, x: Array, transpose: bool) -> None:
         """In place, once those unknowns have been given their solution."""
-        _library().backwards(self._tree, x.ctypes, int(transpose))
+        _library().backwards(self._tree, self._whole(x), int(transpose))

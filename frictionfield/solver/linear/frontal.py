@@ -41,7 +41,10 @@ class _Interface:
 
 
 class Frontal:
-    """It does not pivot. That is safe for a `definite` matrix, and for any other each solution is checked."""
+    """It does not pivot, so solutions are checked against the matrix, and refined.
+
+    Elimination is stable on a matrix that is truly `definite`, so there one sound solution vouches for the factors.
+    """
 
     def __init__(self, domain: Domain, definite: bool) -> None:
         self._domain, self._definite = domain, definite
@@ -70,8 +73,7 @@ class Frontal:
         if failed:
             self.close()
             raise LinearSolveFailed("the matrix is singular, or needs pivoting")
-        if not self._definite:
-            self._scale = np.sqrt(np.abs(diagonal(matrix)) + 1e-300)
+        self._scale, self._trusted = np.sqrt(np.abs(diagonal(matrix)) + 1e-300).reshape(free.shape), False
 
     def close(self) -> None:
         self._factors = self._interface = self._copy = None
@@ -99,12 +101,13 @@ class Frontal:
     @np.errstate(all="ignore")
     def solve(self, forces: Array, transpose: bool = False, accuracy: float = 0.0) -> Array:
         solution = self._substituted(forces, transpose)
-        if self._definite and not self._domain.any(~np.isfinite(solution)):
+        if self._trusted and not self._domain.any(~np.isfinite(solution)):
             return solution
-        for share in () if self._definite else FLOORS:
+        for count, share in enumerate(FLOORS[self._definite :]):
             residual, weight = forces - product(self._matrix, solution, transpose), self._free / self._scale
             asked, floor = accuracy * self._norm(forces * weight), share * self._norm(solution * self._scale)
             if self._norm(residual * weight) <= max(asked, floor) < np.inf:
+                self._trusted = self._definite and not count and floor > 0
                 return solution
             solution += self._substituted(residual, transpose)
         raise LinearSolveFailed("the factors are inaccurate")
