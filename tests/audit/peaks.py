@@ -9,6 +9,7 @@ and 5%. A peak that is rough in a parameter has differences far apart, and then 
 import numpy as np
 
 import frictionfield as ff
+from frictionfield import analytic
 
 from .outcome import FAILED, FLAGGED, Outcome, compared
 
@@ -19,9 +20,12 @@ ROUGH = 0.1
 """The spread between a parameter's two one-sided elasticities from which no one number describes the peak."""
 
 
-def _layer(random, length, pressure, strain):
-    """Returns its tables, and the displacement that takes it past its peak."""
-    width, height = length * random.uniform(36, 48), length * random.uniform(10, 14)
+def _layer(random, length, pressure, cohesion, friction, poisson):
+    """Returns its tables, and the displacement at which it would fail with no flaw, times its shear modulus.
+
+    Only a layer much thicker than the process zone G G_II / Δτ² is brittle.
+    """
+    width, height = length * random.uniform(40, 56), length * random.uniform(10, 70)
     fixed = {"bottom": ["x", "y"], "top": ["y"], "left": ["y"], "right": ["y"]}
     return {
         "geometry": {
@@ -39,12 +43,13 @@ def _layer(random, length, pressure, strain):
             "confined_axes": ["x", "y"],
             "confined_boundaries": ["left", "right"],
         },
-    }, 1.6 * strain * height
+    }, (cohesion + pressure * np.tan(np.radians(friction))) * height
 
 
-def _specimen(random, length, pressure, strain):
+def _specimen(random, length, pressure, cohesion, friction, poisson):
     width = length * random.uniform(7, 9)
     height, radius = width * random.uniform(2, 2.4), length * random.uniform(0.7, 1.1)
+    deviator = analytic.biaxial_peak(1, pressure, cohesion, friction, friction) - pressure
     hole = {"centre": [width * random.uniform(0.35, 0.65), height * random.uniform(0.45, 0.55)], "radius": radius}
     outline = {"points": [[0, 0], [width, 0], [width, height], [0, height]], "sides": ["foot", "wall", "cap", "wall"]}
     return {
@@ -57,7 +62,7 @@ def _specimen(random, length, pressure, strain):
         ],
         "loads": [{"boundary": "wall", "pressure": pressure}],
         "loading": {"boundary": "cap", "direction": [0, -1]},
-    }, 2.5 * strain * height
+    }, deviator * (1 - poisson) / 2 * height
 
 
 def problem(seed):
@@ -70,13 +75,15 @@ def problem(seed):
     law, (flaw, body) = ("fei-choo", "plastic")[seed % 2], (("crack", _layer), ("hole", _specimen))[seed // 2 % 2]
     length, cohesion, friction = between(0.002, 0.02), between(2e4, 1e7), random.uniform(15, 35)
     residual = friction - max(random.uniform(-6, 7), 0)
-    modulus, pressure, ductility = cohesion * between(200, 1500), cohesion * between(0.5, 3), between(15, 300)
+    modulus, pressure, ductility = cohesion * between(200, 1500), cohesion * between(0.5, 3), between(18, 200)
     drop = cohesion + 2.5 * pressure * (np.tan(np.radians(friction)) - np.tan(np.radians(residual)))
-    tables, travel = body(random, length, pressure, (cohesion + pressure) / modulus)
-    tables["loading"] |= {"path": [travel], "step": travel / random.uniform(10, 25)}
+    poisson = random.uniform(0.2, 0.35)
+    tables, travel = body(random, length, pressure, cohesion, friction, poisson)
+    travel = float(1.2 * travel / modulus)
+    tables["loading"] |= {"path": [travel], "step": travel / random.uniform(6, 16)}
     tables["material"] = {
         "shear_modulus": modulus,
-        "poisson_ratio": random.uniform(0.2, 0.35),
+        "poisson_ratio": poisson,
         "cohesion": cohesion,
         "friction_angle": friction,
         "residual_friction_angle": residual,
