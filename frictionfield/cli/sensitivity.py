@@ -113,10 +113,12 @@ def _modulus(case: "Case") -> str:
 
 def _print(result: "Sensitivity", case: "Case") -> None:
     from frictionfield.case.material import MATERIAL_UNITS
+    from frictionfield.output.scales import amount
 
     force, rows = "N/m" if case.dimension == 2 else "N", []
     name = "Peak force" if result.located else "Largest force (not a located peak)"
-    print(f"{name}: {result.peak_force:.6g} {force} at {result.peak_displacement * 1e3:.5g} mm\n")
+    peak = amount(result.peak_force, "N", 6, per_metre=case.dimension == 2)
+    print(f"{name}: {peak} at {amount(result.peak_displacement, 'm')}\n")
     lines: list[tuple[str, str, Sensitivity | RegionSensitivity]] = [(key, key, result) for key in result.gradient]
     for number, (region, part) in enumerate(zip(case.regions, result.regions, strict=True)):
         stated = region.material | region.scale

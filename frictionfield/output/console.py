@@ -7,23 +7,20 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from frictionfield.output.scales import amount
 from frictionfield.output.signals import survive_closed_pipes
 
 Row = Mapping[str, float]
 
 
-def _force(newtons: float, dimension: int) -> str:
-    factor, unit = (1e6, "MN") if abs(newtons) >= 1e6 else (1e3, "kN") if abs(newtons) >= 1e3 else (1, "N")
-    return f"{newtons / factor:z.5g} {unit}{'/m' * (dimension == 2)}"
-
-
 def passes_line(adaptation: Mapping[str, Any]) -> str:
+    """A sentence on the passes of `mesh.adapt`, from the `adaptation` of a result."""
     cells, error = (", ".join(str(each["cells"]) for each in adaptation["passes"]), adaptation["error_estimate"])
     return f"The passes had {cells} cells." + ("" if error is None else f" The error is estimated at {error:.1%}.")
 
 
 class Reporter:
-    """Results go to standard output; progress and warnings go to standard error."""
+    """Prints results to standard output, and progress and warnings to standard error, if it is `enabled`."""
 
     def __init__(self, enabled: bool, dimension: int) -> None:
         self._enabled, self._dimension = enabled, dimension
@@ -39,8 +36,8 @@ class Reporter:
             self.say(f"warning: {warning}")
 
     def _status(self, row: Row) -> str:
-        force = _force(row["force_N"], self._dimension)
-        return f"{row['displacement_m'] * 1e3:z.4g} mm, {force}, damage {row['max_damage']:.3f}"
+        force = amount(row["force_N"], "N", per_metre=self._dimension == 2)
+        return f"{amount(row['displacement_m'], 'm', 4)}, {force}, damage {row['max_damage']:.3f}"
 
     @contextmanager
     def progress(self) -> Iterator[Callable[[float, Row], None]]:
@@ -71,8 +68,8 @@ class Reporter:
                 ("Peak force" if summary["peak_located"] else "Largest force", "peak"),
                 ("Final force", "final"),
             ):
-                force = _force(summary[f"{end}_force_N"], self._dimension)
-                print(f"{name:<15}{force} at {summary[f'{end}_displacement_m'] * 1e3:z.5g} mm")
+                force = amount(summary[f"{end}_force_N"], "N", per_metre=self._dimension == 2)
+                print(f"{name:<15}{force} at {amount(summary[f'{end}_displacement_m'], 'm')}")
             if summary["stopped_at_zero_force"]:
                 print("The force fell to zero there, which ends this case (loading.stop_at_zero_force).")
             if "adaptation" in summary:

@@ -19,13 +19,15 @@ from frictionfield.output.guard import check_writable
 from frictionfield.preprocess.case_file import dump_case, load_case
 
 FORMAT_VERSION = 1
+"""Of a run's folder as a whole, with `curve.csv` and `probes.csv`. `summary.json` states it."""
 CASE, CURVE, SUMMARY, FIELDS, OVERVIEW = "case.toml", "curve.csv", "summary.json", "fields.pvd", "overview.png"
-CHECKPOINT, MESH = "checkpoint/checkpoint.json", "checkpoint/mesh.npz"
+CHECKPOINT, MESH, PROBES = "checkpoint/checkpoint.json", "checkpoint/mesh.npz", "probes.csv"
 _RESULTS = (CHECKPOINT, SUMMARY, CURVE, FIELDS, OVERVIEW)
 _NUMBERED = {
     "checkpoint": r"[0-9a-f]{8}-\d+\.npz",
     "fields": r"step-\d+(-\d+)?\.p?vtu",
-    "figures": r"(curve|energy|setup|damage|displacement)\.(pdf|png|csv)|animation\.gif",
+    "figures": r"(curve|energy|setup|damage|displacement|mechanism|principal-stresses|probes|stress-paths|profile-\d+)"
+    r"\.(pdf|png|csv)|animation\.gif",
     ".": r"mesh-[0-9a-f]{12}(" + "|".join(map(re.escape, READERS)) + ")",
 }
 _HEADER = "# The case as frictionfield ran it.\n"
@@ -98,11 +100,21 @@ def holds_run(folder: Path) -> bool:
     return any((folder / name).exists() for name in _RESULTS)
 
 
+def _holds_probes(folder: Path) -> bool:
+    """Whether a run wrote the folder's `probes.csv`. A file of that name may also be the user's own."""
+    if not (holds_run(folder) and (folder / PROBES).is_file()):
+        return False
+    with (folder / PROBES).open("rb") as file:
+        return re.match(rb"step,.*\.ux_m", file.readline()) is not None
+
+
 def check_folder(folder: Path, case: Case, replace: bool) -> None:
     """Raises `InputError` unless the case's run can go in the folder. It writes nothing."""
     check_writable(folder)
     if holds_run(folder) and not replace:
         raise InputError(f"{folder} already holds a run. Choose another folder, or use --resume or --overwrite")
+    if case.probes and (folder / PROBES).exists() and not _holds_probes(folder):
+        raise InputError(f"{folder / PROBES} is your own file, and the run would replace it. Choose another folder")
     if is_users(folder / CASE) or (folder / CASE).exists() and not replace:
         with suppress(InputError):
             if load_case(folder / CASE) == case:
@@ -119,4 +131,5 @@ def run_files(folder: Path, case: Case) -> list[Path]:
     """The files of the run in a folder, which a run of `case` replaces. A mesh file that `case` reads is left out."""
     spared = case.mesh.file and case.mesh.file.resolve()
     numbered = [path for part in _NUMBERED for path in numbered_files(folder, part)]
-    return [path for path in [folder / name for name in (*_RESULTS, MESH)] + numbered if path.resolve() != spared]
+    names = [*_RESULTS, MESH, *[PROBES] * _holds_probes(folder)]
+    return [path for path in [folder / name for name in names] + numbered if path.resolve() != spared]

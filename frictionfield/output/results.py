@@ -1,5 +1,6 @@
 """Reading a run's folder back, without Firedrake."""
 
+import csv
 import json
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,14 +14,15 @@ from numpy.typing import NDArray
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid
-from frictionfield.output.folder import CASE, CURVE, FIELDS, FORMAT_VERSION, SUMMARY
+from frictionfield.output.folder import CASE, CURVE, FIELDS, FORMAT_VERSION, PROBES, SUMMARY
+from frictionfield.output.text import from_text
 from frictionfield.preprocess.case_file import load_case
 
 Array = NDArray[np.float64]
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    """`summary.json`, or nothing if the run is still going or was killed."""
+    """The content of `summary.json`. It is empty if the run is still going, or was killed."""
     path = folder / SUMMARY
     if not path.exists():
         return {}
@@ -36,16 +38,32 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
+def _read_table(path: Path, needed: set[str]) -> dict[str, Array]:
+    """The columns of a CSV file of numbers, less a last line that is still being written."""
+    try:
+        header, *lines = csv.reader(path.read_text(encoding="utf-8-sig").split("\n")[:-1])
+        columns = dict(zip(map(from_text, header), np.array(lines, dtype=float).T, strict=True))
+    except (ValueError, csv.Error, FileNotFoundError):
+        columns = {}
+    if not needed <= columns.keys():
+        raise InputError(f"{path} is empty or damaged" if path.exists() else f"{path} is missing")
+    return columns
+
+
 @dataclass(frozen=True)
 class Fields:
-    """The fields of one frame. Vectors have as many components as the mesh has dimensions."""
+    """The fields of one frame as NumPy arrays, in SI units, on the undeformed mesh `grid`.
+
+    `points` holds the fields at the vertices by name (`damage`, `displacement`), and `cells` those that are constant in
+    each cell, such as `stress`. Vectors and tensors have as many components along each axis as the mesh has dimensions.
+    """
 
     grid: Grid
     points: dict[str, Array]
     cells: dict[str, Array]
 
     def present(self) -> "Fields":
-        """Without the cells that have been dug out."""
+        """The same fields without the cells that have been dug out."""
         if "present" not in self.cells:
             return self
         kept = self.cells["present"] > 0.5
@@ -59,7 +77,7 @@ class Fields:
 
 @dataclass(frozen=True)
 class Frame:
-    """A step whose fields were saved."""
+    """A step whose fields were saved, with its displacement in m, its force in N (N/m in 2D), and its file."""
 
     step: int
     displacement: float
@@ -67,7 +85,7 @@ class Frame:
     path: Path
 
     def read(self) -> Fields:
-        """The pieces from all ranks, joined."""
+        """Reads the frame's fields. The pieces that several MPI ranks wrote are joined into one mesh."""
         import meshio
 
         try:
@@ -99,7 +117,11 @@ class Frame:
 
 
 class Results:
-    """A run's folder. The run may be finished, stopped or still going; each file is read once."""
+    """The folder of a run, read back as data without Firedrake.
+
+    The run may be finished, stopped or still going. Each file is read once, when it is first needed. `summary` holds
+    the content of `summary.json`, and is empty until the run ends. A missing or damaged file raises `InputError`.
+    """
 
     def __init__(self, folder: "str | Path | Results") -> None:
         self.folder: Path = folder.folder if isinstance(folder, Results) else Path(folder).expanduser()
@@ -109,24 +131,26 @@ class Results:
 
     @cached_property
     def case(self) -> Case:
+        """The case as it was run, from `case.toml`."""
         return load_case(self.folder / CASE)
 
     @cached_property
     def curve(self) -> dict[str, Array]:
-        """The columns of `curve.csv`, less a last line that is still being written."""
-        path = self.folder / CURVE
-        try:
-            header, *lines = path.read_text(encoding="utf-8-sig").split("\n")[:-1]
-            rows = np.array([line.split(",") for line in lines], dtype=float)
-            columns = dict(zip(header.split(","), rows.T, strict=True))
-        except ValueError:
-            columns = {}
-        if not {"step", "displacement_m", "force_N"} <= columns.keys():
-            raise InputError(f"{path} is empty or damaged")
-        return columns
+        """The columns of `curve.csv` by heading, such as `displacement_m` and `force_N`, with a row for each step."""
+        return _read_table(self.folder / CURVE, {"step", "displacement_m", "force_N"})
+
+    @cached_property
+    def probes(self) -> dict[str, Array]:
+        """The columns of `probes.csv` by heading: `step`, and for each probe `NAME.ux_m` and the like.
+
+        It is empty if the case has no `[[probes]]`.
+        """
+        needed = {"step", *(f"{probe.name}.ux_m" for probe in self.case.probes)}
+        return _read_table(self.folder / PROBES, needed) if self.case.probes else {}
 
     @cached_property
     def frames(self) -> list[Frame]:
+        """The steps whose fields were saved, in order."""
         try:
             entries = ElementTree.parse(self.folder / FIELDS).iter("DataSet")
             files = {int(entry.attrib["timestep"]): entry.attrib["file"] for entry in entries}
@@ -136,7 +160,10 @@ class Results:
         return [Frame(int(step), u, force, self.folder / files[step]) for step, u, force in rows if step in files]
 
     def frame(self, displacement: float | None = None, step: int | None = None) -> Frame:
-        """The frame nearest a displacement (the first, if several are as near), the one at a step, or the last."""
+        """The frame that is nearest to a `displacement` in m, or the one at a `step`, or by default the last.
+
+        If the path passes that displacement more than once, the first such frame is given.
+        """
         if not self.frames:
             raise InputError(f"{self.folder} has no fields yet")
         if step is not None:

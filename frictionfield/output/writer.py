@@ -1,30 +1,34 @@
-"""What a run writes as it goes: the curve, the frames and the checkpoints."""
+"""What a run writes as it goes: the curve, the probes, the frames and the checkpoints."""
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from frictionfield.output.checkpoint import record, write_checkpoint
-from frictionfield.output.folder import CURVE, write_atomically
+from frictionfield.output.folder import CURVE, PROBES, write_atomically
 from frictionfield.output.frames import FrameWriter
+from frictionfield.output.probes import Probes
 from frictionfield.output.ranks import on_first
+from frictionfield.output.text import csv_lines
 
 if TYPE_CHECKING:
     from frictionfield.path.equilibrium import EquilibriumPath
     from frictionfield.simulation.engine import Engine
 
 
-def _line(row: Mapping[str, float]) -> str:
-    return ",".join(str(int(value)) if name == "step" else repr(float(value)) for name, value in row.items()) + "\n"
+def _lines(columns: Iterable[str], rows: Iterable[Iterable[float]]) -> str:
+    kinds = [int if name == "step" else float for name in columns]
+    return csv_lines([kind(value) for kind, value in zip(kinds, row, strict=True)] for row in rows)
 
 
 class RunWriter:
-    """Begins with the folder cut back to the run's present step. All methods are collective.
+    """Writes a run's files after each step. All methods are collective.
 
-    `notes` are those of the checkpoint that the run resumes from, and go into the next. `began` is by `time.monotonic`.
+    It begins by cutting the files back to the run's present step. `notes` are those of the checkpoint that the run
+    resumes from, and go into the next. `began` is when the run began, by `time.monotonic`.
     """
 
     def __init__(self, folder: Path, engine: "Engine", notes: Mapping[str, Any], began: float) -> None:
@@ -34,14 +38,27 @@ class RunWriter:
         self._legs = list(pairwise((0.0, *engine.case.loading.path)))
         self._distances = list(accumulate((abs(end - start) for start, end in self._legs), initial=0.0))
         self._travelled, self._previous = notes.get("travelled", 0.0), engine.start()
-        rows = engine.rows
-        on_first(
-            self._comm, lambda: write_atomically(folder / CURVE, ",".join(rows[0]) + "\n" + "".join(map(_line, rows)))
-        )
+        self._begin_table(CURVE, list(engine.rows[0]), [row.values() for row in engine.rows])
+        self._probes = Probes(engine.case, engine.domain) if engine.case.probes else None
+        self._probed: list[list[float]] = []
+        """The rows of `probes.csv`. A checkpoint holds them, so a resumed run does not rely on that file."""
+        if row := self._read_probes():
+            self._probed = [*notes.get("probes", [list(row.values())])]
+            self._begin_table(PROBES, list(row), self._probed)
         self._frames = FrameWriter(folder, engine.domain.mesh, dict(notes.get("frames", ())))
         if engine.case.output.frames and not self._frames.files:
             self.frame()
         self.checkpoint()
+
+    def _begin_table(self, name: str, columns: list[str], rows: Iterable[Iterable[float]]) -> None:
+        on_first(
+            self._comm, lambda: write_atomically(self._folder / name, csv_lines([columns]) + _lines(columns, rows))
+        )
+
+    def _read_probes(self) -> dict[str, float]:
+        """The row of `probes.csv` for the present step. It is empty if the case has no probes."""
+        path = self._engine.start()
+        return {"step": path.step} | self._probes.read(self._engine.fields(path)) if self._probes else {}
 
     def moved_to(self, folder: Path) -> None:
         """Goes on in `folder`, to which the files written so far have been moved."""
@@ -49,15 +66,20 @@ class RunWriter:
 
     @property
     def share(self) -> float:
-        """Of the path. It does not go back in a snap-back."""
+        """The share of `loading.path` that is done. It does not go back in a snap-back."""
         return float(self._travelled / self._distances[-1]) if self._distances[-1] else 1.0
 
     def add(self, row: Mapping[str, float]) -> None:
-        """Records the step that the run has just taken."""
+        """Records the step that the run has just taken, whose row of the curve is given."""
+        rows = {CURVE: row}
+        if probed := self._read_probes():
+            rows[PROBES] = probed
+            self._probed.append(list(probed.values()))
 
         def append() -> bool:
-            with (self._folder / CURVE).open("a", encoding="utf-8") as file:
-                file.write(_line(row))
+            for name, each in rows.items():
+                with (self._folder / name).open("a", encoding="utf-8") as file:
+                    file.write(_lines(each, [each.values()]))
             return time.monotonic() >= self._saved + output.checkpoint_interval
 
         engine, path, output = self._engine, self._engine.start(), self._engine.case.output
@@ -75,13 +97,15 @@ class RunWriter:
             self.checkpoint()
 
     def frame(self, path: "EquilibriumPath | None" = None) -> None:
-        """Saves the fields of a path, by default the present ones, unless that has been done."""
+        """Saves the fields at the last step of `path`, by default the present step, unless they are saved already."""
         path = path or self._engine.start()
         if path.step not in self._frames.files:
             self._frames.write(path.step, self._engine.fields(path))
 
     def checkpoint(self) -> None:
+        """Saves all that the run needs to go on from its present step."""
         notes = {"travelled": self._travelled, "frames": list(self._frames.files.items())}
+        notes |= {"probes": self._probed} if self._probes else {}
         notes["wall_time_s"] = time.monotonic() - self._began
         write_checkpoint(self._folder, self._engine, {**self._notes, **notes}, self._case)
         self._saved: float = time.monotonic()

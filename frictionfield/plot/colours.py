@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 from matplotlib.tri import Triangulation
@@ -17,56 +17,75 @@ from matplotlib.tri import Triangulation
 from frictionfield.errors import InputError
 from frictionfield.mesh.topology import Array
 from frictionfield.output.results import Fields
+from frictionfield.output.scales import unit_for
 from frictionfield.plot.style import BLUE, ORANGE
 from frictionfield.plot.view import View
 
 _STATES = {"intact": "0.92", "stick": BLUE, "slip": ORANGE, "open": "black"}
-# The label (with a place for the component), the factor from SI, and the range if it is fixed.
-_KINDS: dict[str, tuple[str, float, tuple[float, float] | None]] = {
-    "damage": ("Damage $d$", 1, (0, 1)),
-    "displacement": ("Displacement {u} (mm)", 1e3, None),
-    "stress": ("Stress {sigma} (kPa)", 1e-3, None),
-    "pore_pressure": ("Pore pressure (kPa)", 1e-3, None),
-    "slip": ("Slip strain {gamma}", 1, None),
-    "plastic_shear": ("Plastic shear strain $\\kappa$", 1, None),
-    "slip_normal": ("Slip normal {n}", 1, (-1, 1)),
-    "degradation": ("Degradation $g$", 1, (0, 1)),
-    "contact_state": ("Contact state", 1, (-0.5, len(_STATES) - 0.5)),
+OPEN = list(_STATES).index("open")
+# The label (with a place for the component), the SI unit, and the range if it is fixed.
+_KINDS: dict[str, tuple[str, str | None, tuple[float, float] | None]] = {
+    "damage": ("Damage $d$", None, (0, 1)),
+    "displacement": ("Displacement {u}", "m", None),
+    "stress": ("Stress {sigma}", "Pa", None),
+    "pore_pressure": ("Pore pressure", "Pa", None),
+    "slip": ("Slip strain {gamma}", None, None),
+    "plastic_shear": ("Plastic shear strain $\\kappa$", None, None),
+    "slip_normal": ("Slip normal {n}", None, (-1, 1)),
+    "degradation": ("Degradation $g$", None, (0, 1)),
+    "contact_state": ("Contact state", None, (-0.5, len(_STATES) - 0.5)),
 }
+_PRINCIPAL = {"min": 0, "max": -1}
+_YIELDED = LinearSegmentedColormap.from_list("yielded", ["#F2F2F2", "#FDD49E", "#FDAE6B", "#F16913", "#CB181D"])
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A scalar field, in the unit of its label."""
+    """A scalar field at the vertices or in the cells. It is in the unit of its label, which is `size` in SI."""
 
     kind: str
     label: str
     values: Array
     at_points: bool
+    size: float = 1.0
 
 
-def quantity(fields: Fields, name: str) -> Quantity:
-    """A scalar, the magnitude of a vector, or a component such as `displacement_y` or `stress_xy`."""
+def quantity(fields: Fields, name: str, largest: float | None = None) -> Quantity:
+    """A scalar field, the magnitude of a vector, a component such as `stress_xy`, or `stress_max` or `stress_min`.
+
+    Its unit suits values up to `largest`, in SI, or by default its own values. With 0 the unit is mm or kPa.
+    """
     arrays, axes = fields.points | fields.cells, "xyz"[: fields.grid.dimension]
     choices = {kind: (kind, "") for kind, values in arrays.items() if values.ndim < 3}
     for kind, values in arrays.items():
-        parts = map("".join, product(axes, repeat=values.ndim - 1))
+        parts = [*map("".join, product(axes, repeat=values.ndim - 1)), *(_PRINCIPAL if values.ndim == 3 else ())]
         choices |= {f"{kind}_{part}": (kind, part) for part in parts if part}
     if name not in choices:
         raise InputError(f"there is no field {name!r} to plot; there are {', '.join(sorted(choices))}")
     kind, part = choices[name]
-    index: Any = (slice(None), *map(axes.index, part))
-    values = arrays[kind][index]
-    label, factor, _ = _KINDS.get(kind, (name, 1, None))
+    if part in _PRINCIPAL:
+        values, part = np.asarray(np.linalg.eigvalsh(arrays[kind])[:, _PRINCIPAL[part]]), f"\\{part}"
+    else:
+        index: Any = (slice(None), *map(axes.index, part))
+        values = arrays[kind][index]
+    label, base, _ = _KINDS.get(kind, (name, None, None))
     symbols = {"u": "u", "n": "n", "sigma": r"\sigma", "gamma": r"\gamma"}
     label = label.format_map({key: f"${tex}_{{{part}}}$" if part else f"$|{tex}|$" for key, tex in symbols.items()})
     values = np.linalg.norm(values, axis=1) if values.ndim == 2 else values
-    return Quantity(kind, label, factor * values, kind in fields.points)
+    size, unit = unit_for(np.abs(values).max() if largest is None else largest, base) if base else (1.0, "")
+    return Quantity(kind, label + f" ({unit})" * bool(unit), values / size, kind in fields.points, size)
+
+
+def strain_scale(shown: Quantity) -> ScalarMappable:
+    """A colour scale for a plastic strain. It leaves out the highest values, which gather at a corner."""
+    strains = np.sort(shown.values)
+    weights = np.sqrt(strains).cumsum()  # A wide zone that has barely yielded must not set the scale either.
+    return ScalarMappable(Normalize(0, strains[np.searchsorted(weights, 0.85 * weights[-1])]), _YIELDED)
 
 
 def colour_scale(shown: Quantity, limits: tuple[float, float] | None = None) -> ScalarMappable:
-    """Perceptually uniform, and centred on zero for a field of both signs."""
-    low, high = limits or _KINDS.get(shown.kind, ("", 1, None))[2] or (shown.values.min(), shown.values.max())
+    """A perceptually uniform colour scale, which is centred on zero for a field of both signs."""
+    low, high = limits or _KINDS.get(shown.kind, ("", None, None))[2] or (shown.values.min(), shown.values.max())
     if high - low <= 1e-6 * max(abs(low), abs(high)):  # Rounding errors are not a pattern.
         low, high = sorted((0, 2 * high or 1))
     colours: Any = {"damage": "magma_r", "degradation": "magma"}.get(shown.kind, "viridis")
@@ -107,7 +126,7 @@ def paint(ax: Axes, view: View, points: Array, shown: Quantity, scale: ScalarMap
 
 
 def add_colour_bar(ax: Axes, shown: Quantity, scale: ScalarMappable, below: bool) -> None:
-    """A bar that stays beside the axes, whatever shape the body gives them."""
+    """Adds a colour bar that stays beside or below the axes, whatever shape the body gives them."""
 
     def place(*_: object) -> Bbox:
         ax.apply_aspect()

@@ -46,6 +46,7 @@ SYMBOLS = {
 
 
 def flag(fig: Figure, warnings: list[str], file: str) -> None:
+    """Notes under a figure that its result has warnings, and in which file they are."""
     if warnings:
         note = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}: see {file}"
         fig.supxlabel(note, color=VERMILION, fontsize="medium")
@@ -53,7 +54,11 @@ def flag(fig: Figure, warnings: list[str], file: str) -> None:
 
 @rc_context(STYLE)
 def elasticities(result: "Sensitivity", ax: Axes | None = None) -> Axes:
-    """A bar for each parameter. The two moduli share one, since their elasticities are equal."""
+    """Draws a result of `sensitivity` as a bar for each parameter p, and returns the axes.
+
+    A bar's length is the elasticity (p / F) ∂F/∂p of the peak force F: the per cent by which F changes for one per cent
+    of p. The shear modulus and Young's modulus share a bar, since their elasticities are equal.
+    """
     axes = ax or figure()[1]
     shown = {key: value for key, value in result.elasticities.items() if key != "youngs_modulus" and np.isfinite(value)}
     names = ["$G$ or $E$" if key == "shear_modulus" else f"${SYMBOLS[key]}$" for key in shown]
@@ -72,7 +77,7 @@ def elasticities(result: "Sensitivity", ax: Axes | None = None) -> Axes:
 
 @rc_context(STYLE)
 def maps(result: "Sensitivity", densities: Mapping[str, Array], grid: Grid, case: Case) -> Figure:
-    """`densities` are the result's maps in the order of the grid's cells."""
+    """Draws where in the body each parameter matters. `densities` are the result's maps, in the grid's order."""
     view = View(grid, case)
     shape = float(np.divide(*np.ptp(view.page(grid.points), axis=0)))
     wide = shape > 1.2
@@ -108,7 +113,7 @@ def _force_label(case: Case) -> str:
 
 @rc_context(STYLE)
 def as_read(experiments: "Sequence[Experiment]", case: Case) -> Figure:
-    """The curves that a calibration is about to fit, in the case's terms."""
+    """Draws the measured curves that a calibration is about to fit, as the case's force against its displacement."""
     volume = any(each.volumetric_strain is not None for each in experiments)
     fig, _ = figure(120, 80 + 35 * volume, rows=1 + volume, sharex=True, height_ratios=(2, 1)[: 1 + volume])
     top, bottom = fig.axes[0], fig.axes[-1]
@@ -128,7 +133,11 @@ def as_read(experiments: "Sequence[Experiment]", case: Case) -> Figure:
 
 @rc_context(STYLE)
 def fit(result: "Calibration") -> Figure:
-    """The data and the fitted curves, above the residuals."""
+    """Draws a result of `calibrate`, and returns the figure.
+
+    The top panel has the measured points and the fitted curve of each test, in mm and kN (kN/m in 2D). Below it are the
+    volumetric strains, if they were measured, and the residuals in per cent of the peak force.
+    """
     volume = any(each.volumetric_strain is not None for each in result.fits)
     heights = (3, 1.5, 1) if volume else (3, 1)
     fig, (top, *middle, bottom) = figure(120, 105 + 35 * volume, rows=len(heights), sharex=True, height_ratios=heights)

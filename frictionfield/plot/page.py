@@ -1,5 +1,6 @@
 """Figures at a journal's column widths, and their files."""
 
+import logging
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Literal
@@ -27,7 +28,11 @@ def figure(
     columns: int = 1,
     **grid: Any,
 ) -> tuple[Figure, Any]:
-    """A figure and its axes, as from `pyplot.subplots`. Sizes are in mm: a single column is 90, and a double 190."""
+    """Makes an empty figure in the journal's style, and returns it with its axes, as `pyplot.subplots` does.
+
+    `width` is "single" (a column of 90 mm), "double" (190 mm) or a number of mm, and `height` is in mm. The figure has
+    `rows` by `columns` panels, and any other keyword goes to Matplotlib's `Figure.subplots`.
+    """
     if isinstance(width, str) and width not in WIDTHS:
         raise InputError(f"width must be 'single', 'double' or a number of mm, not {width!r}")
     fig = Figure(((WIDTHS[width] if isinstance(width, str) else width) * MM, height * MM), layout="constrained")
@@ -43,7 +48,11 @@ def settle(fig: Figure) -> None:
 
 @rc_context(STYLE)
 def save(fig: Figure | Axes, stem: str | Path, dpi: float = 600) -> list[Path]:
-    """Writes `stem` as PDF and PNG, and as CSV the numbers in its lines, fields and set-ups. Returns the files."""
+    """Writes a figure to `stem`.pdf and `stem`.png, and the numbers that it shows to `stem`.csv. Returns these paths.
+
+    `fig` may be the figure or any of its axes. `dpi` applies to the PNG, and to the fields inside the PDF, which are
+    rasterised. A missing folder is made, and files of these names are replaced.
+    """
     fig, stem = fig.get_figure(root=True) if isinstance(fig, Axes) else fig, Path(stem)  # type: ignore[assignment]
     assert isinstance(fig, Figure)
     name = stem.stem if stem.suffix in (".pdf", ".png") else stem.name
@@ -51,7 +60,12 @@ def save(fig: Figure | Axes, stem: str | Path, dpi: float = 600) -> list[Path]:
     stem.parent.mkdir(parents=True, exist_ok=True)
     settle(fig)
     fig.savefig(png, dpi=dpi)
-    fig.savefig(pdf, dpi=dpi, metadata={"CreationDate": None})
+    fonts = logging.getLogger("fontTools.ttLib.tables._h_e_a_d")  # It remarks on the dates in Matplotlib's own fonts.
+    silent, fonts.disabled = fonts.disabled, True
+    try:
+        fig.savefig(pdf, dpi=dpi, metadata={"CreationDate": None})
+    finally:
+        fonts.disabled = silent
     panels = [found for ax in fig.axes if (found := columns(ax))]
     if not panels:
         return [pdf, png]

@@ -19,6 +19,7 @@ from frictionfield.case.regions import Region
 from frictionfield.case.schema import Case
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import Array
+from frictionfield.output.scales import amount
 from frictionfield.plot.style import BLUE, GREEN, ORANGE, PURPLE, SKY, TABLES, VERMILION, literal
 from frictionfield.plot.view import View
 from frictionfield.preprocess.meshing import load_grid
@@ -35,6 +36,10 @@ _ARROW = np.array([[0, 0], [-4, 1.7], [-4, 0.35], [-11, 0.35], [-11, -0.35], [-4
 
 def _symbol(corners: Array) -> Path:
     return Path(np.vstack([corners, corners[:1]]), closed=True)
+
+
+def _stress(pascals: Any) -> str:
+    return amount(pascals, "Pa", 4)
 
 
 def _region_name(region: Region, number: int) -> str:
@@ -56,6 +61,15 @@ def water_table(case: Case, ax: Axes, view: View, stage: int, **style: Any) -> t
     points[:, 0], points[:, case.up] = x, table_height(case, Moment(stage), x)
     usual: dict[str, Any] = dict(color=BLUE, linewidth=1, linestyle="-", marker="", zorder=5)
     return ax.plot(*view.page(points).T, **usual | style)[0], points
+
+
+def crack_lines(case: Case, grid: Grid) -> list[tuple[str, Array]]:
+    """The name and the corners of each initial crack and of the notch. In 3D a crack is drawn by its rim."""
+    lines = [("Initial crack", each.points + each.points[:1] * (grid.dimension == 3)) for each in case.cracks]
+    if notch := case.geometry.notch:
+        front = (grid.points[:, 2].max(),) if grid.dimension == 3 else ()
+        lines.append(("Notch", ((0, 0, *front), (notch, 0, *front))))
+    return [(name, np.array(corners, dtype=float)) for name, corners in lines]
 
 
 class _Sketch:
@@ -87,16 +101,22 @@ class _Sketch:
             self.view.cells(self.ax, grid.points)
         self.view.outline(self.ax, grid.points)
         self.parts.append(("Outline", grid.points[self.view.edges.ravel()]))
-        for crack in self.case.cracks:
-            self.crack("Initial crack", np.array(crack.points + crack.points[:1] * (grid.dimension == 3)))
-        if notch := self.case.geometry.notch:
-            front = [grid.points[:, 2].max()] if grid.dimension == 3 else []
-            self.crack("Notch", np.array([[0, 0, *front], [notch, 0, *front]]))
+        for name, corners in crack_lines(self.case, grid):
+            self.crack(name, corners)
 
     def crack(self, name: str, points: Array) -> None:
         self.ax.add_collection(LineCollection([self.view.page(points)], colors=GREEN, linewidths=2, zorder=4))
         self.key[name] = Line2D([], [], color=GREEN, linewidth=2, linestyle="-")
         self.parts.append((name, points))
+
+    def probes(self) -> None:
+        for probe in self.case.probes:
+            x, y = self.view.page(probe.point)
+            self.ax.scatter(x, y, 14, marker="x", color="0.1", linewidths=0.8, zorder=6, clip_on=False)
+            self.ax.annotate(literal(probe.name), (x, y), (3, -8), textcoords="offset points", fontsize=7, zorder=6)
+            self.key["Probe"] = Line2D([], [], marker="x", color="0.1", markeredgewidth=0.8, linestyle="")
+            self.parts.append((f"Probe {probe.name}", np.array([probe.point])))
+            self.verbatim.add(self.parts[-1][0])
 
     def water(self) -> Array:
         """Returns the points that the frame must hold. A table far from the body is only named."""
@@ -180,16 +200,16 @@ class _Sketch:
         case, loading = self.case, self.case.loading
         for boundary in loading.confined_boundaries:
             sites = self.sites(boundary, None)
-            self.arrows(f"Pressure, {loading.pressure / 1e3:.4g} kPa", sites, -loading.pressure * sites[1], BLUE)
+            self.arrows(f"Pressure, {_stress(loading.pressure)}", sites, -loading.pressure * sites[1], BLUE)
         if loading.pressure and not loading.confined_boundaries:
             axes = ", ".join(f"${axis}$" for axis in loading.confined_axes)
-            self.key[f"Initial compression along {axes}, {loading.pressure / 1e3:.4g} kPa"] = Patch(color="0.92")
+            self.key[f"Initial compression along {axes}, {_stress(loading.pressure)}"] = Patch(color="0.92")
         for load, colour in zip(case.loads, cycle((PURPLE, SKY, ORANGE))):
             sites = self.sites(load.boundary, None, load.between)
             if load.traction:
-                self.arrows(f"Traction, {np.linalg.norm(load.traction) / 1e3:.4g} kPa", sites, load.traction, colour)
+                self.arrows(f"Traction, {_stress(np.linalg.norm(load.traction))}", sites, load.traction, colour)
             elif load.pressure:
-                self.arrows(f"Pressure, {load.pressure / 1e3:.4g} kPa", sites, -load.pressure * sites[1], colour)
+                self.arrows(f"Pressure, {_stress(load.pressure)}", sites, -load.pressure * sites[1], colour)
         if case.gravity:
             centroids = self.grid.centroids
             middle = centroids[[np.linalg.norm(centroids - centroids.mean(axis=0), axis=1).argmin()]]
@@ -213,6 +233,8 @@ def sketch(case: Case, ax: Axes, grid: Grid | None = None, there: Indices | None
     extent = drawing.water()
     drawing.supports()
     drawing.loads()
+    if case.loading.control != "strength":  # A factor of safety records no probes.
+        drawing.probes()
     view, (names, places) = drawing.view, zip(*drawing.parts, strict=True)
     shape = view.frame(ax, extent, 0.12)
     where: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
