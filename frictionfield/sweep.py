@@ -22,7 +22,7 @@ from frictionfield.errors import InputError
 from frictionfield.output import folder as files
 from frictionfield.output.checkpoint import describe, read_checkpoint
 from frictionfield.output.console import Reporter
-from frictionfield.output.guard import held
+from frictionfield.output.guard import locked
 from frictionfield.output.results import read_summary
 from frictionfield.output.signals import deferred_signals
 from frictionfield.output.text import csv_lines
@@ -226,7 +226,7 @@ def sweep(
         files.write_atomically(folder / TABLE, csv_lines([list(rows[0]), *cells]))
         return rows
 
-    with held(folder), closing(pool.run()) as endings:
+    with locked(folder), closing(pool.run()) as endings:
         tabulate()
         for _ in endings:
             tabulate()

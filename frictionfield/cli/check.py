@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from frictionfield.cli import rank
 from frictionfield.cli.inverse import print_table, results
 from frictionfield.cli.options import add_case, case_from
 
@@ -230,10 +231,13 @@ def execute(args: Namespace) -> int:
     _print_loads(case, grid)
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    if stem:
+    if stem and not rank():
         from frictionfield import plot
+        from frictionfield.output.guard import held, replacing
 
-        print(f"The picture is {plot.save(plot.setup(case), stem, dpi=200)[1]}")
+        with held(stem.parent, check=lambda: _picture_stem(args)), replacing(stem.parent) as draft:
+            picture = plot.save(plot.setup(case), draft / stem.name, dpi=200)[1]
+        print(f"The picture is {stem.parent / picture.name}")
     if _may_be_unbalanced(case):
         from frictionfield.simulation.api import Simulation, engine_of
 

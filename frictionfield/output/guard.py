@@ -20,7 +20,7 @@ from frictionfield.errors import InputError
 from frictionfield.output.ranks import ALONE, failing_together, on_first
 from frictionfield.output.signals import deferred_signals
 
-LOCK, DRAFT = ".lock", ".draft"
+LOCK, DRAFT = ".lock", ".frictionfield-draft"
 
 
 def check_writable(folder: Path) -> None:
@@ -56,35 +56,39 @@ def _lock(file: TextIO, path: Path) -> None:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, keep: bool = True) -> Iterator[None]:
     """Makes the folder, and keeps other processes out of it. The lock ends with the process, however that ends.
 
-    If the block raises without having added a file, whatever was made for the lock is removed again.
+    If the block raises without having added a file, whatever was made for the lock is removed again. Otherwise a new
+    lock file stays only if `keep` is set.
     """
     path, made = folder / LOCK, [each for each in (folder, *folder.absolute().parents) if not each.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     before = set(folder.iterdir())
     with path.open("a") as file:
         _lock(file, path)
+        unused = False
         try:
             yield
         except BaseException:
-            with suppress(OSError):
-                if set(folder.iterdir()) - before == {path}:
-                    path.unlink()
-                    for each in made:
-                        each.rmdir()
+            unused = folder.is_dir() and set(folder.iterdir()) - before == {path}
             raise
+        finally:
+            with suppress(OSError):
+                if unused or not (keep or path in before):
+                    path.unlink()
+                for each in made * unused:
+                    each.rmdir()
 
 
 @contextmanager
-def held(folder: Path, comm: Any = ALONE, check: Callable[[], None] = lambda: None) -> Iterator[None]:
+def held(folder: Path, comm: Any = ALONE, check: Callable[[], object] = lambda: None) -> Iterator[None]:
     """Locks the folder for all ranks of `comm`, and ends them all if one fails. Every rank must enter the block.
 
     `check` is called once the lock is held, since another process may have finished in the folder just before.
     """
     with ExitStack() as stack:
-        on_first(comm, lambda: stack.enter_context(locked(folder)))
+        on_first(comm, lambda: stack.enter_context(locked(folder, keep=False)))
         with failing_together(comm):
             on_first(comm, check)
             yield

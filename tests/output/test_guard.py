@@ -47,6 +47,7 @@ def test_no_command_writes_in_a_folder_that_is_in_use(tmp_path, tests_file, caps
         ["sensitivity", "simple-shear"],
         ["calibrate", "simple-shear", "--data", str(curve), "--fit", "cohesion"],
         ["strength", str(tests_file)],
+        ["check", "simple-shear"],
         ["sweep", "simple-shear", "--vary", "material.cohesion=3e4,4e4"],
     ]
     with locked(folder):
