@@ -44,6 +44,8 @@ Boxes = Annotated[tuple[Annotated[tuple[Point, ...], AfterValidator(_flat_box)],
 
 
 class Hole(Table):
+    """A circular or polygonal opening in a polygon. Its rim is the boundary `name`."""
+
     centre: Point | None = None
     radius: Size | None = None
     points: Polygon | None = None
@@ -60,6 +62,8 @@ class Hole(Table):
 
 
 class Geometry(Table):
+    """`[geometry]`: a body that the package meshes itself. It is empty if the mesh comes from a file or from Python."""
+
     kind: Literal["simple-shear", "long-shear", "biaxial", "slope", "polygon", "cylinder"] | None = None
     width: Size | None = None
     height: Size | None = None
@@ -113,6 +117,8 @@ class Boundary(Table):
 
 
 class Mesh(Table):
+    """`[mesh]`: how finely a geometry is meshed, or else the file that holds the mesh."""
+
     cells_per_length: Annotated[Number, Field(gt=0)] = 5.0
     adapt: Flag = False
     aligned: Flag = True
@@ -123,6 +129,6 @@ class Mesh(Table):
     file: Path | None = None
     scale: Size = 1.0
     split: Flag | None = None
-    """Unset, it is true for a new run, and as it was for one that resumes."""
+    """Whether to cut simplices into quadrilaterals or hexahedra. By default a new run does; a resumed one as it did."""
     integration: Literal["reduced", "full"] = "reduced"
     max_cells: Annotated[Whole, Field(ge=1)] = 2_000_000

@@ -28,6 +28,8 @@ NOTHING_TO_PUSH = "loading: is missing, so there is nothing to push. For a facto
 
 
 class Loading(Table):
+    """`[loading]`: the main loading, whose force is recorded against its displacement, and any confining stress."""
+
     boundary: Name | None = None
     point: Point | None = None
     direction: Direction
@@ -55,6 +57,8 @@ class Loading(Table):
 
 
 class InitialStress(Table):
+    """`[initial_stress]`: a uniform effective stress that acts before any loading, with tension positive."""
+
     xx: Stress = 0.0
     yy: Stress = 0.0
     zz: Stress = 0.0
@@ -64,6 +68,8 @@ class InitialStress(Table):
 
 
 class Support(Table):
+    """One of `[[supports]]`: a boundary or a point at which some components of the displacement are held at 0."""
+
     boundary: Name | None = None
     point: Point | None = None
     fix: Fixities
@@ -79,6 +85,8 @@ class Support(Table):
 
 
 class Load(Table):
+    """One of `[[loads]]`: a pressure or a traction on a boundary, which is applied in its stage and then stays."""
+
     boundary: Name
     pressure: Stress | None = None
     traction: Traction | None = None
@@ -94,5 +102,7 @@ class Load(Table):
 
 
 class Seismic(Table):
+    """`[seismic]`: a pseudo-static body force, which is `coefficient` times the weight of the ground."""
+
     coefficient: tuple[Annotated[Number, Field(ge=-3, le=3)], ...]
     stage: Stage | None = None

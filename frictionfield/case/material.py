@@ -45,11 +45,11 @@ MATERIAL_UNITS = {
     "pore_pressure": "Pa",
 }
 PLASTIC_KEYS = ("residual_cohesion", "dilation_angle", "tensile_strength", "residual_cohesion_gradient")
-"""Those that only the plastic law has."""
+"""The material keys that only the plastic law reads."""
 GROWING = {"cohesion_gradient": "cohesion", "residual_cohesion_gradient": "residual_cohesion"}
-"""Each is the rise of a strength with depth."""
+"""Each key that gives the rise of a strength with depth, and the key of that strength."""
 GROUND_KEYS = (*GROWING, "saturated_density", "k0", "pore_pressure_ratio", "pore_pressure")
-"""Those that no law reads. A case that gives none of them pays nothing for them."""
+"""The material keys that describe the ground's state and not its law. Only those that a case gives are stored."""
 
 
 AT_MOST = {
@@ -114,25 +114,28 @@ class Material(Table):
 
     @property
     def softens(self) -> bool:
-        """False if the keys of softening are left out, which the plastic law allows."""
+        """Whether the strength falls from a peak to a residual value. Otherwise the material is perfectly plastic."""
         return self.fracture_energy is not None
 
     @property
     def last_friction_angle(self) -> float:
-        """The residual friction angle, or the only one."""
+        """The friction angle after large slip: the residual one, or the peak one if the material never softens."""
         return self.friction_angle if self.residual_friction_angle is None else self.residual_friction_angle
 
     def band_angle(self, law: str) -> float:
-        """A band lies at 45° less half of this to the largest compression."""
+        """The angle α for which a shear band lies at 45° − α/2 to the major principal stress.
+
+        It is the dilation angle under the plastic law (Roscoe), and the residual friction angle otherwise (Coulomb).
+        """
         return self.dilation_angle if law == "plastic" else self.last_friction_angle
 
     def keys_under(self, law: str) -> list[str]:
-        """Those that are given, and that the law reads."""
+        """The keys that have a value in this material, less those that `law` ignores."""
         unread = PLASTIC_KEYS if law != "plastic" else () if self.softens else ("residual_cohesion",)
         return [key for key, value in self if value is not None and key not in unread]
 
     def faults_under(self, law: str) -> list[str]:
-        """What the law cannot take. Each line goes after the table's name."""
+        """A message for each value that `law` lacks or cannot use. The caller puts the table's name before each."""
         missing = [key for key in ("residual_friction_angle", "fracture_energy") if getattr(self, key) is None]
         if law == "plastic":
             partial = len(missing) == 1 or self.residual_cohesion or self.residual_cohesion_gradient
@@ -152,7 +155,7 @@ class Material(Table):
         return faults
 
     def modulus(self, key: str = "shear_modulus") -> float:
-        """The shear modulus or Young's modulus, whichever of them was given."""
+        """The modulus that `key` names, converted by E = 2 G (1 + ν) if the material gives the other one."""
         ratio = 2 * (1 + self.poisson_ratio)
         if key == "shear_modulus":
             return self.shear_modulus or (self.youngs_modulus or 0.0) / ratio
@@ -176,6 +179,8 @@ class PhaseField(Table):
 
 
 class Slip(Table):
+    """`[slip]`: how Fei and Choo's law chooses between the two conjugate slip planes of a stress."""
+
     sense: Annotated[Literal["dextral", "sinistral", "auto"], AnyCase] = "dextral"
     normal: Direction | None = None
     axis: Direction | None = None
@@ -190,6 +195,8 @@ class Slip(Table):
 
 
 class Crack(Table):
+    """One of `[[cracks]]`: a slip surface that exists from the start, as a polyline in 2D or a flat polygon in 3D."""
+
     points: tuple[Point, ...]
 
     @field_validator("points")

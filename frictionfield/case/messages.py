@@ -17,7 +17,7 @@ _WORDING = {
 
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
-    """Suggests the nearest of the known keys, or else lists them."""
+    """The message for an unknown key. It suggests the nearest of the known keys, or else lists them."""
     known = list(known)
     near = get_close_matches(key.lower(), known, n=1) or [name for name in known if key.lower() in name.split("_")]
     return "unknown key; " + (f"did you mean {' or '.join(near)}?" if near else f"the keys are {', '.join(known)}")
@@ -67,7 +67,7 @@ def _wording(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
 
 
 def describe(error: ValidationError, root: type[BaseModel], within: str = "") -> str:
-    """One line for each fault. Unknown keys come first: they are the usual cause of missing ones."""
+    """A message with one line for each fault. Unknown keys come first, as they are the usual cause of missing ones."""
     lines = []
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
         key = ".".join(str(part) for part in (within, *fault["loc"]) if part != "")

@@ -17,6 +17,8 @@ RANDOM_KEYS = (
 
 
 class Random(Table):
+    """One of `[[random]]`: a parameter whose mean is the case's value, and `variation` its coefficient of variation."""
+
     key: Name
     distribution: Annotated[Literal["lognormal", "normal"], AnyCase] = "lognormal"
     variation: Annotated[Number, Field(gt=0, le=2)]
@@ -39,6 +41,7 @@ class Random(Table):
 
     @property
     def region(self) -> int | None:
+        """The index of the region that the key names, or None for a key of `[material]`."""
         return int(self.key.split(".")[1]) if "." in self.key else None
 
     @property

@@ -43,6 +43,8 @@ VERSION = 1
 
 
 class Solver(Table):
+    """`[solver]`: the tolerances of the nonlinear solver, and the choice of linear solver."""
+
     tolerance: Annotated[Number, Field(gt=0, lt=1)] = 1e-4
     taped_tolerance: Annotated[Number, Field(gt=0, lt=1)] = 1e-8
     step_tolerance: Annotated[Number, Field(ge=0, lt=1)] = 2e-3
@@ -62,6 +64,8 @@ class Solver(Table):
 
 
 class Output(Table):
+    """`[output]`: how many field snapshots a run writes, and how often it writes a checkpoint."""
+
     frames: Annotated[Whole, Field(ge=0)] = 20
     checkpoint_interval: Duration = 30.0
 
@@ -80,6 +84,8 @@ class Safety(Table):
 
 
 class Case(Table):
+    """A whole problem, validated and frozen. `load_case` reads one, and docs/case-file.md describes every key."""
+
     version: Annotated[Whole, Field(ge=1)] = VERSION
     material: Material
     phase_field: PhaseField = Field(default_factory=PhaseField)
@@ -105,21 +111,23 @@ class Case(Table):
 
     @property
     def dimension(self) -> int:
+        """2 for plane strain, or 3."""
         return len(self.loading.direction)
 
     @property
     def up(self) -> int:
-        """The vertical axis."""
+        """The index of the vertical axis: that of y, or of z in a 3D case whose gravity acts along z."""
         return 2 if self.gravity and len(self.gravity) == 3 and self.gravity[2] else 1
 
     @property
     def ground_keys(self) -> list[str]:
-        """Those of `GROUND_KEYS` that any material gives."""
+        """The keys of the ground's state, such as `k0` or `pore_pressure`, that `[material]` or any region gives."""
         given = {key for region in self.regions for key in region.material}
         return [key for key in GROUND_KEYS if key in given or getattr(self.material, key) is not None]
 
     @property
     def has_earthworks(self) -> bool:
+        """Whether any region is placed or dug out."""
         return any(region.placed or region.dug for region in self.regions)
 
     @property
@@ -165,7 +173,7 @@ class Case(Table):
     @model_validator(mode="before")
     @classmethod
     def _is_not_newer(cls, data: Any) -> Any:
-        """Comes first, because a newer file's keys would otherwise be reported as misspelt."""
+        """Refuses a file of a later format before its keys are read, or they would be reported as misspelt."""
         version = data.get("version") if isinstance(data, Mapping) else None
         if isinstance(version, (int, float)) and version > VERSION:
             raise ValueError(f"version: this case is version {version}, newer than {VERSION}; upgrade frictionfield")
@@ -179,7 +187,7 @@ class Case(Table):
     @model_validator(mode="before")
     @classmethod
     def _needs_no_push(cls, data: Any) -> Any:
-        """A case for a factor of safety pushes nothing, so the keys of a push only carry its dimension."""
+        """Fills in `[loading]` for a factor of safety, which has no main loading. Its direction gives the dimension."""
 
         def table(name: str) -> Mapping[str, Any]:
             return data[name] if isinstance(data.get(name), Mapping) else {}

@@ -30,11 +30,15 @@ Line = Annotated[tuple[Point, ...], BeforeValidator(_level), AfterValidator(_in_
 
 
 class WaterStage(Table):
+    """One of `[[water.stages]]`: the position to which the water table moves during a stage."""
+
     stage: Annotated[Stage, Field(ge=2)]
     table: Line
 
 
 class Water(Table):
+    """`[water]`: a phreatic surface, below which the pore pressure is hydrostatic."""
+
     table: Line
     unit_weight: UnitWeight = 9810.0
     dry: Names = ()
@@ -54,5 +58,5 @@ class Water(Table):
         return self
 
     def after(self, stage: int) -> tuple[Point, ...]:
-        """The table at the end of a stage."""
+        """The points [x, height] of the water table at the end of a stage."""
         return [self.table, *(each.table for each in self.stages if each.stage <= stage)][-1]

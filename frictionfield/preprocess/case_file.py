@@ -26,7 +26,7 @@ from frictionfield.preprocess.limits import check_limits
 _RIVALS = (MODULI, ("boundary", "point"), ("pressure", "traction"), *DENSITY_OF.items())
 """Keys of one table that exclude each other: setting one drops the other."""
 _KEPT = ("pressure", "confined_axes", "confined_boundaries", "direction")
-"""The keys of `[loading]` that hold without its push. The last gives the dimension."""
+"""The keys of `[loading]` that a factor of safety keeps: the confinement, and the direction for its dimension."""
 
 
 def _locate(source: str | Path) -> Path:

@@ -69,7 +69,7 @@ def _facets(case: Case, grid: Grid, short: float) -> Iterator[Facet]:
 
 
 def distance_to_cracks(case: Case, points: Array) -> Array:
-    """From each point to the nearest. For points in the xy plane of a 3D case, it is to the cracks' shadows."""
+    """The distance from each point to the nearest crack. For 2D points in a 3D case, cracks are projected along z."""
     cracks = [np.array(crack.points) for crack in case.cracks]
     if points.shape[1] == 3:
         return np.asarray(np.min([np.hypot(*_polygon(points, corners)[1:]) for corners in cracks], axis=0))
@@ -79,7 +79,7 @@ def distance_to_cracks(case: Case, points: Array) -> Array:
 
 
 def usual_width(case: Case, grid: Grid) -> float:
-    """Of the cells that a band may cross. In an adapted mesh those are the fine ones, however few."""
+    """The median width of the cells that a band may cross. In an adapted mesh those are the fine ones, however few."""
     widths = cell_widths(grid)
     if case.mesh.adapt:
         sizes = cell_sizes(grid, bool(case.geometry.thickness))

@@ -16,7 +16,7 @@ FLUID_DENSITIES = (700.0, 1400.0)
 
 
 def _check_loads(case: Case, grid: Grid, works: Earthworks) -> None:
-    """A load on ground that is not there would be lost."""
+    """Refuses a load on ground that is not yet placed or that is dug out, because its force would be lost."""
     loads = [(f"loads.{i}", each.boundary, each.between, each.stage) for i, each in enumerate(case.loads)]
     loads += [("loading.confined_boundaries", name, None, 0) for name in case.loading.confined_boundaries]
     for key, boundary, between, stage in loads:
@@ -52,7 +52,7 @@ def _check_water(case: Case, grid: Grid) -> Iterator[str]:
 
 
 def check_ground(case: Case, grid: Grid) -> list[str]:
-    """Raises InputError, or returns warnings."""
+    """Raises InputError if a load has no ground to act on, and otherwise returns the warnings about the water."""
     works = Earthworks(case, grid)
     _check_loads(case, grid, works)
     return list(_check_water(case, grid)) if case.water else []

@@ -15,11 +15,16 @@ from frictionfield.mesh.generators import count_cells
 WELL_BELOW = 10.0
 """Under the plastic law, results depend on L unless G G_II / Δτ² is at least this many L. That draws a warning."""
 HARDLY_SOFTENS = 1e4
-"""Above this m a material is nearly perfectly plastic, which the paper's law is not made for."""
+"""Above this m = 3 G G_II / (4 L Δτ²) a material is nearly perfectly plastic, which Fei and Choo's law is not for."""
 
 
 class Scales(NamedTuple):
-    """The lengths of one breakable material, at the largest strength drop that the case foresees."""
+    """The length scales of one material that can break, whose table `where` names.
+
+    `strength_drop` is Δτ, the peak less the residual shear strength at the stress that the case foresees.
+    `length_bound` is the largest L that the law allows, and `process_zone` is the length of the softening zone at the
+    tip of a slip surface.
+    """
 
     where: str
     strength_drop: float
@@ -36,6 +41,7 @@ def initial_stress(case: Case) -> NDArray[np.float64]:
 
 
 def _pressure_on_plane(case: Case, material: Material) -> float:
+    """The normal stress on the slip plane: at the peak in a biaxial test, and otherwise at the start."""
     stress = -initial_stress(case)
     if case.slip.normal:
         normal = np.array(case.slip.normal)

@@ -57,19 +57,20 @@ class Mesher:
         self.dimension: int = self._bounds.shape[1]
         self.finest = case.phase_field.length / case.mesh.cells_per_length
         self.longest = max(min(each.length_bound for each in material_scales(case)) / 2, case.phase_field.length)
-        """The largest L of a scouting pass. The bound on L tightens as pressures grow."""
+        """The largest L of a coarse pass: half of its bound, since the bound tightens as the normal stress grows."""
         largest, least = ((volume / cells) ** (1 / self.dimension) for cells in FIRST_CELLS[self.dimension])
         size = REFINEMENT * self.finest if least <= REFINEMENT * self.finest else largest
         self.coarsest: float = max(min(size, largest, self.longest), 2 * self.finest)
         """The size of the first pass's cells."""
         self.far: float = float(np.clip(1.5 * largest, 1.5 * self.coarsest, 3 * self.coarsest))
-        """That of later passes, far from the bands."""
+        """The size of later passes' cells, far from the bands."""
 
     def first(self) -> Grid:
+        """The mesh of the first pass, which is coarse wherever the case does not ask for fine cells."""
         return self.grid(Zone(self.coarsest, self.case.mesh.growth), self.coarsest)
 
     def grid(self, zone: Zone, size: float) -> Grid:
-        """With the sizes of a zone, and with `size` wherever the case itself asks for fine cells."""
+        """A mesh with the cell sizes of `zone`, and with cells of `size` wherever the case asks for fine ones."""
         zone = seeded(self.case, zone, self._bounds, size)
         if self._base:
             return refined(self._base, zone, partial(check_size, self.case))
@@ -96,7 +97,7 @@ def load_grid(case: Case) -> Grid:
 
 
 def shared(comm: Any, make: Callable[[], Grid]) -> Grid:
-    """Collective. The first rank meshes for all, so that they agree whatever machines they are on."""
+    """Calls `make` on the first MPI rank and sends its mesh to all, so that they agree. Every rank must call this."""
     found: Grid | InputError | OSError | None = None
     if comm.rank == 0:
         try:
@@ -110,5 +111,5 @@ def shared(comm: Any, make: Callable[[], Grid]) -> Grid:
 
 
 def shared_grid(case: Case, comm: Any) -> Grid:
-    """Collective."""
+    """The case's mesh, the same on every MPI rank. Every rank must call this."""
     return shared(comm, partial(load_grid, case)) if case.geometry.kind == "polygon" else load_grid(case)

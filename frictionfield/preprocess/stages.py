@@ -15,31 +15,34 @@ from frictionfield.preprocess.selection import boundary_facets, selected_points,
 
 @dataclass(frozen=True)
 class Moment:
-    """A `share` of the way through a stage. Stage 0 is the initial state."""
+    """A point in the staged construction: a `share`, from 0 to 1, of the way through a stage. Stage 0 is the start."""
 
     stage: int
     share: float = 1.0
 
     def done(self, stage: ArrayLike) -> Array:
-        """How much of a stage has been applied."""
+        """The share of `stage` that has been applied at this moment: 1 for an earlier stage, and 0 for a later one."""
         return np.asarray(np.clip(self.stage + self.share - np.asarray(stage), 0, 1))
 
 
 def table_height(case: Case, moment: Moment, x: Array) -> Array:
-    """The table is level beyond its ends, and moves up or down at a steady rate during a stage."""
+    """The height of the water table at each x. It is level beyond its ends, and moves steadily during a stage."""
     assert case.water
     before, after = (np.interp(x, *np.array(case.water.after(moment.stage - k)).T) for k in (1, 0))
     return np.asarray(before + moment.share * (after - before))
 
 
 def hydrostatic(case: Case, moment: Moment, places: Array) -> Array:
-    """The table's pressure. Above the table there is no suction."""
+    """The pore pressure at each place: γ_w times its depth below the water table, with no suction above the table."""
     assert case.water
     return case.water.unit_weight * np.maximum(table_height(case, moment, places[..., 0]) - places[..., case.up], 0)
 
 
 def wetness(case: Case, moment: Moment, corners: Array) -> tuple[Array, Array]:
-    """For cells given as [cell, vertex, coordinate]: the share that is under the table, and the mean ∇p."""
+    """The share of each cell that is under the water table, and the mean gradient of the pore pressure in it.
+
+    `corners` holds the cells' vertices, as [cell, vertex, coordinate].
+    """
     gradient = np.zeros((len(corners), case.dimension))
     if not case.water:
         return np.zeros(len(corners)), gradient

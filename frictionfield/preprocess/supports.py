@@ -34,7 +34,9 @@ def _normals(grid: Grid, facets: Indices) -> dict[int, Array]:
 
 
 class Restraints:
-    """Arrays go by the grid's point and then by component.
+    """The Dirichlet conditions: the components that are `supported`, and those that are `driven` by the main loading.
+
+    Arrays are indexed by the grid's point and then by component.
 
     A component is the displacement along an axis, except at an inclined roller. There the displacement along the
     normal takes the place of an axis that nothing else holds.
@@ -44,7 +46,7 @@ class Restraints:
         self.supported: NDArray[np.bool_] = np.zeros(grid.points.shape, dtype=bool)
         self.driven = np.zeros_like(self.supported)
         self.measures: Array = np.tile(np.eye(grid.dimension), (len(grid.points), 1, 1))
-        """A component is the product of its row here with the displacement."""
+        """For each point, the matrix that turns its displacement along the axes into its components."""
         for support in case.supports:
             axes = [axis in support.fix for axis in "xyz"[: grid.dimension]]
             self.supported[selected_points(grid, support.boundary, support.point)] |= axes
@@ -56,7 +58,7 @@ class Restraints:
                 self._roll(point, normals, displaces=loading.control == "displacement")
 
     def _roll(self, point: int, normals: Array, displaces: bool) -> None:
-        """Each normal takes the place of the free component that it has most of."""
+        """Puts a point on rollers. Each normal replaces the free component that is most nearly parallel to it."""
         supported, driven, measures = self.supported[point], self.driven[point], self.measures[point]
         for normal in normals:
             parts = np.linalg.solve(measures.T, normal)

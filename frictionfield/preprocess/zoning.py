@@ -59,7 +59,11 @@ def _corners(case: Case) -> Array:
 
 
 def seeded(case: Case, zone: Zone, bounds: Array, size: float) -> Zone:
-    """With cells of `size` at cracks and rims; at corners and small regions, smaller ones down to the case's own."""
+    """`zone`, refined where a band may start.
+
+    It gets cells of `size` at cracks and at the rims of regions. At re-entrant corners and in small regions it gets
+    smaller ones, down to the case's own h.
+    """
     length = case.phase_field.length
     patches = [
         patch_on(distance, bounds, float(np.clip(thickness / ACROSS, length / case.mesh.cells_per_length, size)))

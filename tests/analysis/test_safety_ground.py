@@ -35,6 +35,15 @@ def test_factor_and_gradient_are_the_same_after_digging_and_placing():
         assert sum(map(found.gradient.get, keys)) == pytest.approx(sum(map(expected.gradient.get, keys)), rel=0.05)
 
 
+def test_a_layer_listed_after_a_digging_gives_the_factor_of_the_slope_that_is_left():
+    cut = {"polygon": [[32, 0], [32, 10], [12, 10]], "dug": 2}
+    layer = {"polygon": [[-1, -1], [33, -1], [33, 6], [-1, 6]], "material": {"cohesion": 6e3}}
+    level = {"geometry.points": [[0, 0], [32, 0], [32, 10], [0, 10]], "geometry.sides": ["base", "back", "", "back"]}
+    expected = analysed({"regions": [layer]}).factor_of_safety
+    for regions in [cut, layer], [layer, cut]:
+        assert analysed(level | {"regions": regions}).factor_of_safety == pytest.approx(expected, rel=0.01)
+
+
 def test_seismic_force_is_a_tilt_of_gravity():
     shaken, tilted = analysed({"seismic.coefficient": [0.1, 0]}), analysed({"gravity": [0.981, -9.81]})
     assert shaken.factor_of_safety == pytest.approx(tilted.factor_of_safety, rel=3e-3)
