@@ -32,3 +32,10 @@ def test_a_slope_that_stands_without_cohesion_keeps_its_factor_and_cannot_fail(d
     assert result.factor_of_safety > np.tan(np.radians(40)) / 0.5
     assert (result.reliability.probability_of_failure, result.reliability.converged) == (0, True)
     assert any("stands without cohesion" in warning for warning in result.warnings)
+
+
+def test_a_normal_cohesion_gets_its_index_though_the_first_step_passes_zero():
+    """An undrained F is in proportion to c, so it is 1 where c is 1 / F of its mean."""
+    result = analysed(CLAY | {"material.cohesion": 1.2e5}, key="cohesion", variation=0.3, distribution="normal")
+    assert np.log(result.factor_of_safety) > 1
+    assert result.reliability.index == pytest.approx((1 - 1 / result.factor_of_safety) / 0.3, rel=0.01)

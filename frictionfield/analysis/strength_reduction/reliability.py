@@ -79,6 +79,7 @@ class _Variable:
             self._places = 2 * places[self._inside] / given.correlation_length
         self.size = 1 if self._places is None else int(self._domain.sum(self._inside))
         self.g = np.zeros(len(self._inside))
+        self._held_back = False
 
     def factor(self) -> tuple[Array, Array]:
         """On the mean at each point, and the derivative of its logarithm in g."""
@@ -96,6 +97,15 @@ class _Variable:
         if self.given.distribution == "lognormal":
             return self._domain.any(self.factor()[0] < LEAST_SHARE)
         return self._domain.any(1 + self.given.variation * self.g < LEAST_SHARE)
+
+    def hold_back(self) -> None:
+        """Stops a step that takes a normal parameter past 0 just short of it, since the step may only have overshot.
+
+        If the next step points past 0 as well, the design point does lie there, and `factor` raises.
+        """
+        self._held_back = self.given.distribution == "normal" and self.vanishes() and not self._held_back
+        if self._held_back:
+            self.g = np.maximum(self.g, (2 * LEAST_SHARE - 1) / self.given.variation)
 
     def remove_from(self, table: Array) -> None:
         """Sets the parameter, and those that follow it, to 0 wherever it is random."""
@@ -191,6 +201,8 @@ def reliability(
                 f"at F = {found.summit.force:.3f} the factor of safety does not depend on {_listed(variables)}, so "
                 "the search has no direction in which to look for failure"
             )
+        for variable in variables:
+            variable.hold_back()
         progress(f"The reliability index is about {index:.3f}; again at that design point...")
         scaled, table = _table(model, variables)
         found = model.run(table, start=RUN_UP)  # F is about 1 there.
