@@ -16,7 +16,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from frictionfield._version import __version__
+from frictionfield._version import SAME_CURVES, __version__
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.output import folder as files
@@ -50,7 +50,8 @@ def _staleness(case: Case, folder: Path) -> str | None:
     if checkpoint.notes["custom"]:
         return "it was made from a Simulation"
     releases = {entry["frictionfield"] for entry in (checkpoint.notes, *checkpoint.notes["resumes"])}
-    return None if releases == {__version__} else f"it was made by frictionfield {', '.join(sorted(releases))}"
+    others = releases - {__version__, *SAME_CURVES.get(case.phase_field.law, ())}
+    return f"it was made by frictionfield {', '.join(sorted(others))}" if others else None
 
 
 def _flag(case: Case, folder: Path, replace_stale: bool) -> str | None:

@@ -1,65 +1,52 @@
-"""Runs `program.py` under the released code, taken from the repository's history, and under today's."""
+"""What each release's program wrote under that release, from `stored/`, and what it writes under today's code."""
 
 import json
-import subprocess
-import sys
-from concurrent.futures import ThreadPoolExecutor
+import shutil
+import tarfile
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import pytest
-from runs import ENVIRONMENT
+from store import HERE, run_program
 
-COMMIT = "042b148"
-HERE = Path(__file__).parent
-ROOT = HERE.parents[1]
+from frictionfield.plot import Results
+
+FIRST, SECOND = RELEASES = "0.1.0", "0.2.0"
 _SCRATCH = TemporaryDirectory()
 
 
 @cache
-def released_code():
-    archive = subprocess.run(["git", "-C", ROOT, "archive", COMMIT, "frictionfield"], capture_output=True)
-    if archive.returncode:
-        pytest.fail(
-            f"These tests run the released commit {COMMIT}, which git cannot find in {ROOT}. Use a clone with its "
-            f"whole history (git fetch --unshallow).\n{archive.stderr.decode()}",
-            pytrace=False,
-        )
-    subprocess.run(["tar", "-x", "-C", _SCRATCH.name], input=archive.stdout, check=True)
-    return Path(_SCRATCH.name)
-
-
-def _run_program(name, code):
-    folder = Path(_SCRATCH.name, name)
-    folder.mkdir()
-    environment = ENVIRONMENT | {"PYTHONPATH": str(code)}
-    command = [sys.executable, HERE / "program.py"]
-    return code, subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-
-
-@cache
-def _runs():
-    codes = {"old": released_code(), "new": ROOT}
-    with ThreadPoolExecutor() as pool:
-        return dict(zip(codes, pool.map(_run_program, codes, codes.values()), strict=True))
-
-
-def _written(name):
-    (code, process), folder = _runs()[name], Path(_SCRATCH.name, name)
-    assert process.returncode == 0, process.stderr
-    assert read(folder / "package.json") == str(code / "frictionfield")
+def old(version):
+    """The folder of what the program wrote under the release. Tests change only copies of it."""
+    folder = Path(_SCRATCH.name, "old", version)
+    with tarfile.open(HERE / "stored" / f"{version}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
     return folder
 
 
-def old():
-    """The folder of what the program writes under the release."""
-    return _written("old")
+@cache
+def _today(version):
+    folder = Path(_SCRATCH.name, "new", version)
+    folder.mkdir(parents=True)
+    try:
+        run_program(version, HERE.parents[1], folder)
+    except RuntimeError as error:
+        return folder, str(error)
+    return folder, None
 
 
-def new():
-    """The same under today's code."""
-    return _written("new")
+def new(version):
+    """The same under today's code. The program runs once, even if it fails."""
+    folder, failure = _today(version)
+    if failure:
+        pytest.fail(failure, pytrace=False)
+    return folder
+
+
+def copy_of(version, name, parent):
+    return shutil.copytree(old(version) / name, parent / "run")
 
 
 def read(path):
@@ -72,3 +59,34 @@ def leaves(node, key=""):
         return {key: node}
     items = node.items() if isinstance(node, dict) else enumerate(node)
     return {path: leaf for name, item in items for path, leaf in leaves(item, f"{key}.{name}".lstrip(".")).items()}
+
+
+def legs(curve):
+    """The displacements and forces of each stretch of loading or unloading, by rising displacement."""
+    u, force = curve["displacement_m"], curve["force_N"]
+    turns = [0, *np.flatnonzero(np.diff(np.sign(np.diff(u)))) + 1, len(u) - 1]
+    rows = [np.arange(first, last + 1) for first, last in zip(turns, turns[1:], strict=False)]
+    return [(np.sort(u[each]), force[each][np.argsort(u[each])]) for each in rows]
+
+
+def assert_same_curve(folder, reference):
+    """Each run picks its own steps, so the curves agree to `solver.step_tolerance`."""
+    ours, theirs = Results(folder), Results(reference)
+    tolerance, peak = theirs.case.solver.step_tolerance, theirs.summary["peak_force_N"]
+    assert ours.summary["completed"] and ours.summary["peak_force_N"] == pytest.approx(peak, rel=tolerance)
+    for (u, force), released in zip(legs(ours.curve), legs(theirs.curve), strict=True):
+        gap = abs(force - np.interp(u, *released)).max() / peak
+        print(f"{folder}: a gap of {gap:.1e} of the peak")
+        assert gap <= tolerance
+    work = theirs.curve["external_work_J"].max()
+    for name in (name for name in theirs.curve if name.endswith("_J")):
+        assert ours.curve[name][-1] == pytest.approx(theirs.curve[name][-1], abs=tolerance * work), name
+
+
+def assert_wall_is_rankines(folder):
+    """The wall of the second program, whose friction makes its curve depend on how the pressure is found.
+
+    Its residual force is Rankine's γ H² K_p / 2, with φ_r = 20° and no cohesion.
+    """
+    summary, rankine = Results(folder).summary, 1900 * 9.81 * 3**2 / 2 * np.tan(np.radians(55)) ** 2
+    assert summary["completed"] and summary["final_force_N"] == pytest.approx(rankine, rel=0.02)

@@ -23,6 +23,7 @@ from frictionfield import analytic, plot, sweep
 from frictionfield.cli import main
 from frictionfield.io.laboratory import read_curve
 
+INPUTS = Path(__file__).parent / "inputs"
 FLAW = {"regions.0.centre": [0, 0.002], "regions.0.scale.cohesion": 0.8}
 """In an evenly stressed specimen, rounding chooses the row of cells that the band takes."""
 COARSE = {
@@ -38,11 +39,30 @@ PATHS = {
     "slope": [0.1, 0.14],
 }
 """Each first leg ends while the band softens."""
+TINY = {
+    "simple-shear": {},
+    "long-shear": {"geometry.width": 0.03, "geometry.height": 0.04, "loading.path": [0.0008, 0.0028]},
+    "biaxial": {"geometry.width": 0.02, "geometry.height": 0.065, "mesh.cells_per_length": 1.5}
+    | {"loading.path": [0.0008, 0.0012, 0.001]},
+    "slope": {"phase_field.length": 2, "mesh.cells_per_length": 1, "loading.path": [0.1, 0.12]},
+}
+"""Further changes, for runs whose checkpoints and frames are small enough to be stored."""
 STRIP = COARSE["simple-shear"] | {"loading.path": [0.001], "output.frames": 2}
 
 
 def coarse(name, legs=None):
     return COARSE[name] | {"loading.path": PATHS[name][:legs], "output.frames": 3}
+
+
+def tiny(name, legs=None):
+    changes = coarse(name) | TINY[name]
+    return changes | {"loading.path": changes["loading.path"][:legs], "output.frames": 1}
+
+
+def on_triangles(*path, **more):
+    own = {"mesh.file": str(INPUTS / "triangles.msh"), "mesh.scale": 0.05, "loading.step": 1e-5, "loading.pressure": 0}
+    supports = [{"boundary": "bottom", "fix": ["x", "y"]}, {"boundary": "top", "fix": ["y"]}]
+    return ff.load_case("long-shear", own | {"supports": supports, "loading.path": path} | more)
 
 
 def settings(changes):
@@ -64,6 +84,17 @@ def keep(name, values):
     Path(f"{name}.json").write_text(json.dumps(values, default=lambda array: array.tolist()))
 
 
+def signatures(functions):
+    return {
+        name: [(p.name, p.kind.name, p.default is p.empty) for p in inspect.signature(function).parameters.values()]
+        for name, function in functions.items()
+    }
+
+
+def flags(*commands):
+    return {name: re.findall(r"(?<![\w-])--?[a-z][\w-]*", command(f"{name} --help")) for name in commands}
+
+
 def calls():
     """The arguments of each function, and the flags of each command."""
     functions = {name: getattr(ff, name) for name in ("load_case", "run", "Simulation", "sensitivity", "calibrate")}
@@ -71,22 +102,15 @@ def calls():
     functions |= {"advance": ff.Simulation.advance, "frame": plot.Results.frame}
     for module in analytic, plot, sweep:
         functions |= {name: value for name in module.__all__ if callable(value := getattr(module, name))}
-    keep(
-        "arguments",
-        {
-            name: [(p.name, p.kind.name, p.default is p.empty) for p in inspect.signature(function).parameters.values()]
-            for name, function in functions.items()
-        },
-    )
-    commands = "", "new", "check", "run", "plot", "sweep", "sensitivity", "calibrate", "strength"
-    keep("flags", {name: re.findall(r"(?<![\w-])--?[a-z][\w-]*", command(f"{name} --help")) for name in commands})
+    keep("arguments", signatures(functions))
+    keep("flags", flags("", "new", "check", "run", "plot", "sweep", "sensitivity", "calibrate", "strength"))
 
 
 def case_files():
     """Every key, unit and way to change a key. One of each kind of case is checked against its mesh."""
-    here, cases = Path(__file__).parent, {}
+    cases = {}
     for name in "specimen.toml", "slab.toml", "specimen.msh":
-        shutil.copy(here / name, name)
+        shutil.copy(INPUTS / name, name)
     for name in COARSE:
         Path(f"{name}.toml").write_text(command(f"new {name}"))
         assert ff.load_case(f"{name}.toml") == ff.load_case(name)
@@ -120,10 +144,12 @@ def case_files():
 def folders():
     """Each built-in case up to the end of its first leg, and a copy that is resumed to the end."""
     for name in COARSE:
-        command(f"run {name} -o begun/{name} {settings(coarse(name, 1))}")
+        command(f"run {name} -o coarse/{name} {settings(coarse(name, 1))}")
+        command(f"run {name} -o coarse/{name} --resume {settings(coarse(name))}")
+        command(f"run {name} -o begun/{name} {settings(tiny(name, 1))}")
         shutil.copytree(f"begun/{name}", f"whole/{name}")
-        command(f"run {name} --output whole/{name} --resume {settings(coarse(name))}")
-    on_two_ranks(f"run biaxial -o begun/two-ranks {settings(coarse('biaxial', 1))}")
+        command(f"run {name} --output whole/{name} --resume {settings(tiny(name))}")
+    on_two_ranks(f"run biaxial -o begun/two-ranks {settings(tiny('biaxial', 1))}")
     command("run specimen.toml -o specimen --overwrite")
     command("run specimen.toml -o specimen", status=2)
     command("plot whole/simple-shear --magnify 2")
@@ -137,6 +163,11 @@ def folders():
 
     with contextlib.suppress(KeyboardInterrupt):
         ff.run(Interrupted(ff.load_case("simple-shear", coarse("simple-shear"))), "begun/interrupted", progress=False)
+
+
+def triangles():
+    """A run on a mesh of triangles, which this release does not cut into quadrilaterals."""
+    ff.run(on_triangles(1e-5), "begun/triangles", progress=False)
 
 
 def studies():
@@ -226,6 +257,6 @@ def figures(run):
 
 if __name__ == "__main__":
     keep("package", str(Path(ff.__file__).parent))
-    for part in calls, case_files, folders, studies, python:
+    for part in calls, case_files, folders, triangles, studies, python:
         part()
     plot.save(figures("whole/biaxial"), "drawings")
