@@ -187,6 +187,10 @@ def unread(table: Table, roles: Roles) -> list[str]:
         warnings.append(
             f"not understood, and so not read: {listing(strange)}. If one is a pressure, name it in --columns"
         )
+    blank = [c for c in table.columns if c.si == "Pa" and not any(c.cells)]
+    if not roles.keys() & {*WATER, "effective_pressure"}:
+        for columns in water_roles(blank).values():
+            warnings.append(f"{listing(columns)} is empty, so the pressure of the test is taken as effective already")
     if "volume" not in roles and "shear" not in roles and (volumes := [c for c in left if c.named(_VOLUME)]):
         warnings.append(f"no volume change was read from {listing(volumes)}. To use one, name it in --columns")
     return warnings

@@ -188,3 +188,8 @@ def test_a_test_whose_volume_changes_is_drained_though_its_pressure_drifts(write
         read(drift, X / 1000)
     with pytest.raises(InputError, match="so the test is drained, but|partly undrained"):
         read(3 * drift, X / 2)
+
+
+def test_an_empty_column_of_pore_pressure_draws_a_warning(write):
+    curve = read_curve(write("u (mm),q (kPa),Cell pressure (kPa),Pore pressure (kPa)", X, Q, 400 * ONE))
+    assert curve.pressure == 400e3 and "'Pore pressure (kPa)' is empty" in curve.warnings[0]
