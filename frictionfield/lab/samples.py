@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from frictionfield.capacity import SAMPLES, TESTS
+from frictionfield.capacity import LINES, SAMPLES, TESTS
 from frictionfield.case.text import read_text
 from frictionfield.errors import InputError
 from frictionfield.lab.ags_samples import read_ags
@@ -58,7 +58,7 @@ def read_samples(
             raise InputError(f"{path}: is an AGS file, which needs neither --columns nor --sheet.")
         samples, left_out = read_ags(path, text)
     else:
-        tables = read_tables(path, sheets, encoding, naming.lines)
+        tables = read_tables(path, sheets, encoding, naming.lines, LINES if naming.lines else TESTS)
         several = len(tables) > 1
         with offering("\nEvery sheet that holds a table is read, unless you choose with --sheet." * several):
             names = [Path(table.source).name if several else path.stem for table in tables]

@@ -76,9 +76,11 @@ def plot_envelopes(strengths: Sequence[Strength]) -> Figure:
     """A panel for each sample: its tests and its envelopes."""
     columns = math.ceil(math.sqrt(len(strengths)))
     rows = math.ceil(len(strengths) / columns)
-    figure = Figure(figsize=(4.4 * columns, 3.6 * rows), dpi=min(150, 1000 / columns), layout="constrained")
-    for i, strength in enumerate(strengths, start=1):
-        _panel(figure.add_subplot(rows, columns, i), strength)
+    figure = Figure(figsize=(4.4 * columns, 3.6 * rows), dpi=min(150, 1000 / columns))
+    for i, strength in enumerate(strengths):
+        # The margins are fixed shares of a panel, because an automatic layout of hundreds of them takes a minute.
+        left, bottom = (i % columns + 0.16) / columns, (rows - 1 - i // columns + 0.14) / rows
+        _panel(figure.add_axes((left, bottom, 0.79 / columns, 0.76 / rows)), strength)
     return figure
 
 
@@ -110,7 +112,7 @@ def _panel(axes: Axes, strength: Strength) -> None:
             axes.plot(span / 1e3, envelope.strength(span) / 1e3, style, color=colour, label=f"{name}: {envelope}")
     axes.set(xlabel="Normal stress (kPa)", ylabel="Shear stress (kPa)", xlim=span / 1e3)
     axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
-    axes.set_title(sample.label, parse_math=False)
+    axes.set_title(sample.label, parse_math=False, y=1)
     axes.spines[["top", "right"]].set_visible(False)
     if strength.peak or strength.residual:
         axes.legend(loc="upper left", frameon=False, fontsize="small")

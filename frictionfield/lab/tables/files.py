@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from frictionfield.capacity import CELLS, LINES, TABLE_FILE
+from frictionfield.capacity import CELLS, LINES, TABLE_FILE, Limit
 from frictionfield.case.text import read_text
 from frictionfield.errors import InputError
 from frictionfield.lab.tables.layout import Lines, Row, count, find_table
@@ -36,16 +36,26 @@ _NAMES = [
 
 
 def read_tables(
-    path: Path, sheets: Sequence[str] = (), encoding: str | None = None, lines: Lines | None = None
+    path: Path,
+    sheets: Sequence[str] = (),
+    encoding: str | None = None,
+    lines: Lines | None = None,
+    limit: Limit = LINES,
 ) -> list[Table]:
-    """The table of a text file, or one for each of a workbook's ``sheets``: by default, all that hold one."""
+    """The table of a text file, or one for each of a workbook's ``sheets``: by default, all that hold one.
+
+    ``limit`` is that on a table's rows. A file far past it is refused before it has been read to its end.
+    """
     if not is_workbook(path):
         if sheets:
             raise InputError(f"{path}: --sheet is for an xlsx workbook, and this is not one.")
         text = read_text(path, legacy=LEGACY_ENCODING, encoding=encoding, limit=TABLE_FILE)
+        if limit is not LINES:  # Only the lines with a number in them count, and half of those may be titles.
+            numbered = islice(re.finditer(r"[1-9].*", text), 2 * limit.most + 1)
+            limit.check(sum(1 for _ in numbered) / 2, f"{path}: the table")
         return [parse_table(str(path), text, lines)]
     tables, unread = [], []
-    for sheet in read_sheets(path, sheets):
+    for sheet in read_sheets(path, sheets, limit):
         if table := sheet.table(lines):
             tables.append(table)
         elif sheets:
@@ -91,8 +101,7 @@ def parse_table(source: str, text: str, lines: Lines | None = None) -> Table:
 def _split(source: str, text: str, delimiter: str) -> list[Row]:
     if delimiter not in text:
         return []
-    # Decimal commas may double the count of commas. The table's own cells are counted once it is found.
-    CELLS.check(text.count(delimiter) / 2, f"{source}: the table")
+    CELLS.check(text.count(delimiter), f"{source}: the table")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[Row] = []
     line = 1

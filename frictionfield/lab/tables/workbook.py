@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from frictionfield.capacity import CELLS, COLUMNS, WORKBOOK
+from frictionfield.capacity import CELLS, COLUMNS, WORKBOOK, Limit
 from frictionfield.errors import InputError
 from frictionfield.lab.tables.layout import Lines, Row, find_table, is_aside
 from frictionfield.lab.tables.notation import clean
@@ -90,8 +90,11 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def read_sheets(path: Path, wanted: Sequence[str]) -> list[Sheet]:
-    """Sheets by name or by number from 1, or else all that are not hidden. A formula gives its saved value."""
+def read_sheets(path: Path, wanted: Sequence[str], limit: Limit) -> list[Sheet]:
+    """Sheets by name or by number from 1, or else all that are not hidden. A formula gives its saved value.
+
+    A sheet with over twice the rows of ``limit`` is refused, since titles cannot explain so many.
+    """
     import openpyxl
 
     with path.open("rb") as file, warnings.catch_warnings():
@@ -105,7 +108,7 @@ def read_sheets(path: Path, wanted: Sequence[str]) -> list[Sheet]:
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
             chosen = dict.fromkeys(_choose(path, sheets, name) for name in wanted)
             visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-            return [_read(f"{path}, sheet {sheet.title!r}", sheet, stale) for sheet in chosen or visible]
+            return [_read(f"{path}, sheet {sheet.title!r}", sheet, stale, limit) for sheet in chosen or visible]
         except InputError:
             raise
         except Exception as error:  # the library lets through whatever its parsers raise
@@ -120,7 +123,7 @@ def _choose(path: Path, sheets: list[Any], name: str) -> Any:
     return known[key]
 
 
-def _read(source: str, worksheet: Any, stale: bool) -> Sheet:
+def _read(source: str, worksheet: Any, stale: bool, limit: Limit) -> Sheet:
     """Reads a sheet with openpyxl's own parser. `stale` says that the workbook asks to be calculated when opened.
 
     The library's public rows will not do: they show neither hidden rows nor merged cells, and they are padded to the
@@ -155,6 +158,7 @@ def _read(source: str, worksheet: Any, stale: bool) -> Sheet:
                     COLUMNS.check(width := last, f"{source}: with cell {_address(line, last)}, the sheet")
                 sheet.rows[line] = [texts.get(column, "") for column in range(1, last + 1)]
                 CELLS.check(width * len(sheet.rows), f"{source}: the sheet")
+                limit.check(len(sheet.rows) / 2, f"{source}: the sheet")
     ranges = parser.merged_cells.mergeCell if parser.merged_cells else ()
     sheet.merged = [(each.min_col, each.min_row, each.max_row) for each in ranges if each.max_row > each.min_row]
     # A program that cannot calculate leaves each formula's value empty, or writes 0 and marks the workbook as stale.
