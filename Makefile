@@ -11,7 +11,7 @@ export OMP_NUM_THREADS := 1
 export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 
-.PHONY: env firedrake demo test test-slow lint audit verify bench figures
+.PHONY: env firedrake demo test test-slow lint docs pictures audit verify bench figures
 
 env firedrake:
 	@scripts/install.sh "$(CACHE)"
@@ -30,6 +30,17 @@ lint: env
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+.venv/docs-installed: setup.cfg | env
+	$(BIN)/python -m pip install --quiet -e '.[docs]'
+	@touch $@
+
+docs: .venv/docs-installed
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --conf-dir docs . build/docs
+	cp build/docs/README.html build/docs/index.html
+
+pictures: env
+	PYTHONPATH=tests $(BIN)/python scripts/draw_pictures.py $(ONLY)
 
 audit: env
 	PYTHONPATH=tests $(BIN)/python -m audit $(ONLY)

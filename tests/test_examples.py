@@ -1,85 +1,46 @@
-"""Every demo, shortened, and every example in the README, the tutorial and the API page."""
+"""The examples in the README and the manual run, and the tutorials find what they say that they find."""
 
-import ast
-import re
-import shlex
-from pathlib import Path
-
+import numpy as np
 import pytest
-from pyadjoint import Tape, set_working_tape
-
-from frictionfield.cli import main
-
-ROOT = Path(__file__).parents[1]
-COARSE = ["--set", "phase_field.length=8 mm", "--set", "mesh.cells_per_length=1.5", "--set", "loading.step=0.4 mm"]
-QUICK = {
-    "biaxial": {
-        "PRESSURES": [100e3],
-        "CHANGES": {"phase_field.length": "5 mm", "mesh.cells_per_length": 2, "loading.path": ["3 mm"]},
-    },
-    "calibration": {"PRESSURES": [50e3], "TRAVEL": 0.001, "START": {"fracture_energy": 42}},
-    "fracture_energy": {"ENERGIES": [30]},
-    "long_shear": {"CHANGES": {"phase_field.length": "8 mm", "mesh.cells_per_length": 2, "loading.step": "0.4 mm"}},
-    "sensitivities": {
-        "EXAMPLES": {"biaxial": {"phase_field.length": 0.004, "mesh.cells_per_length": 2, "loading.path": [0.0024]}}
-    },
-    "slope": {
-        "FUNCTIONS": ["quasi-quadratic"],
-        "CHANGES": {"phase_field.length": 0.6, "mesh.cells_per_length": 1.5, "loading.path": [0.08]},
-    },
-    "adaptation": {"LENGTH": 2},
-    "anchor": {"DILATIONS": [20], "CHANGES": {"phase_field.length": 0.3, "loading.path": [0.01]}},
-    "embankment": {"ENERGIES": [100], "CHANGES": {"phase_field.length": 3}},
-    "footing": {"CHANGES": {"phase_field.length": 0.5, "loading.path": [0.05]}},
-    "gallery": {"CASES": ["wall"], "CHANGES": {"phase_field.length": 0.8}},
-    "shear_box": {"CHANGES": {"phase_field.length": 0.004, "loading.path": [0.002]}},
-    "tunnel": {"CHANGES": {"phase_field.length": 1}},
-    "two_laws": {"EXAMPLES": {"biaxial": {"phase_field.length": 0.005, "mesh.cells_per_length": 2}}},
-    "wall": {"CHANGES": {"phase_field.length": 0.8}},
-    "weak_zone": {"LEAST_GAIN": 1},
-}
-"""For each demo, values that replace the settings at its top."""
+from pages import ROOT, TUTORIALS, pictures, run_page
+from pytest import approx
 
 
-def with_settings(demo, settings):
-    tree = ast.parse(demo.read_text())
-    assignments = {ast.unparse(node.targets[0]): node for node in tree.body if isinstance(node, ast.Assign)}
-    for name, value in settings.items():
-        assignments[name].value = ast.parse(repr(value), mode="eval").body
-    return compile(tree, demo, "exec")
-
-
-@pytest.mark.parametrize("demo", sorted((ROOT / "demos").glob("*.py")), ids=lambda path: path.stem)
-def test_demo(demo, tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with set_working_tape(Tape()):
-        exec(with_settings(demo, QUICK[demo.stem]), {"__name__": "__main__"})
-    assert any(picture.stat().st_size > 5000 for picture in Path("output", demo.stem).rglob("*.png"))
-    assert f"`{demo.name}`" in (demo.parent / "README.md").read_text()
-
-
-def run_command(line, capsys):
-    line, _, target = line.split("#")[0].partition(" > ")
-    words = shlex.split(line)[1:]
-    capsys.readouterr()
-    assert main(words + COARSE * (words[:2] == ["run", "long-shear"])) == 0, line
-    if target:
-        Path(target.strip()).write_text(capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/safety.md"])
-def test_page(page, tmp_path, monkeypatch, capsys):
-    """Python blocks run in one namespace, a TOML block is saved as its first line says, and commands run."""
-    monkeypatch.chdir(tmp_path)
-    namespace, done = {}, 0
-    for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), flags=re.DOTALL):
-        if language == "python":
-            with set_working_tape(Tape()):
-                exec(text, namespace)
-        elif language == "toml":
-            Path(text.split()[1]).write_text(text)
-        for line in text.splitlines() if language == "sh" else ():
-            if line.startswith(("frictionfield", ".venv/bin/frictionfield")):
-                run_command(line, capsys)
-        done += 1
-    assert done
+def test_page(page):
+    assert run_page(ROOT / page)
+
+
+def check_slope(dry, wet, softening, **_):
+    assert dry.factor_of_safety == approx(1.38, rel=0.02) and dry.gradient["cohesion"] > 0
+    assert wet.factor_of_safety < 0.9 * dry.factor_of_safety
+    factors = [result.factor_of_safety for result in softening.values()]
+    assert factors == sorted(factors) and factors[-1] < dry.factor_of_safety
+    assert softening[30].warnings
+
+
+def check_footing(lasting, sensitive, **_):
+    assert lasting["peak_force_N"] == approx((2 + np.pi) * 50e3, rel=0.02)
+    assert 0.5 < sensitive["peak_force_N"] / lasting["peak_force_N"] < 0.99
+
+
+def check_gradient(force, predicted, difference, adjoint, **_):
+    assert force == approx((2 + np.pi) * 50e3, rel=0.03)
+    assert predicted == approx(force, rel=0.01) and adjoint == approx(difference, rel=0.01)
+
+
+def check_fracture_energy(energy, residual, curve, **_):
+    assert energy == approx(30, rel=0.02) and residual == approx(40e3, rel=0.005)
+    stress = curve["force_N"] / 0.01
+    assert np.trapezoid(np.maximum(stress - stress[-1], 0), curve["displacement_m"]) == approx(energy, rel=0.02)
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda path: path.stem)
+def test_tutorial(page):
+    globals()[f"check_{page.stem.replace('-', '_')}"](**run_page(page))
+    assert pictures(page) and all(kept.is_file() and drawn.is_file() for kept, drawn in pictures(page).items())
