@@ -12,6 +12,7 @@ from frictionfield.errors import ConvergenceError, InputError
 if TYPE_CHECKING:
     from frictionfield.analysis.fitting.calibration import calibrate
     from frictionfield.analysis.sensitivity import sensitivity
+    from frictionfield.analysis.strength_reduction.back_analysis import back_analysis
     from frictionfield.analysis.strength_reduction.safety import safety
     from frictionfield.case.schema import Case
     from frictionfield.lab.experiments import Experiment, read_experiments
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "Simulation",
     "__version__",
+    "back_analysis",
     "calibrate",
     "load_case",
     "read_experiments",
@@ -38,6 +40,7 @@ _HOMES = {
     "Case": "case.schema",
     "Experiment": "lab.experiments",
     "Simulation": "simulation.api",
+    "back_analysis": "analysis.strength_reduction.back_analysis",
     "calibrate": "analysis.fitting.calibration",
     "load_case": "preprocess.case_file",
     "read_experiments": "lab.experiments",

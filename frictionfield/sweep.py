@@ -1,4 +1,4 @@
-"""Many runs across the cores, each in a process of its own, and a grid of them as one table."""
+"""Parameter studies: many runs or factors of safety, each in a process of its own, collected in one table."""
 
 import hashlib
 import json
@@ -20,13 +20,13 @@ from frictionfield._version import SAME_CURVES, __version__
 from frictionfield.case.schema import Case
 from frictionfield.errors import InputError
 from frictionfield.output import folder as files
-from frictionfield.output.checkpoint import describe, read_checkpoint
+from frictionfield.output.checkpoint import describe, differences, read_checkpoint
 from frictionfield.output.console import Reporter
-from frictionfield.output.guard import locked
+from frictionfield.output.guard import check_writable, locked
 from frictionfield.output.results import read_summary
 from frictionfield.output.signals import deferred_signals
 from frictionfield.output.text import csv_lines
-from frictionfield.preprocess.case_file import dump_case, load_case, override, value_in
+from frictionfield.preprocess.case_file import dump_case, for_safety, load_case, override, value_in
 from frictionfield.preprocess.checks import check_grid
 from frictionfield.preprocess.meshing import load_grid
 
@@ -35,6 +35,36 @@ __all__ = ["run_all", "sweep"]
 TABLE = "sweep.csv"
 MAX_POINTS = 10_000
 _RESULTS = ("peak_force_N", "peak_displacement_m", "peak_located", "final_force_N")
+_SAFETY = "safety.json"
+
+
+def _seeks_factor(case: Case) -> bool:
+    """A case with no `[loading]` is run by `frictionfield safety`."""
+    return case.loading.control == "strength"
+
+
+def _read_factor(case: Case, folder: Path) -> tuple[dict[str, Any], str | None]:
+    """The folder's `safety.json` as a summary, and why it is not this release's result for the case, if it is not."""
+    if not (folder / _SAFETY).exists():
+        return {}, None
+    try:
+        record = dict(json.loads((folder / _SAFETY).read_bytes()))
+        chance = record["reliability"] or {}
+        changes = differences(record["case"], for_safety(case).model_dump(mode="json", exclude_none=True))
+        summary = record | {"completed": record["located"]}
+    except (ValueError, KeyError, TypeError):
+        return {}, f"its {_SAFETY} is damaged"
+    if not record["located"]:
+        summary["reason"] = (
+            f"the factor was not found, and is at least {math.floor(1e3 * record['factor_of_safety']) / 1e3}"
+        )
+    if chance.get("converged"):
+        summary |= {"reliability_index": chance["index"], "probability_of_failure": chance["probability_of_failure"]}
+    if record.get("frictionfield") != __version__:
+        return summary, "it was made by another release of frictionfield"
+    if changes:
+        return summary, f"its case is another:{describe(changes)}"
+    return summary, None if record["mesh_file"] == files.mesh_name(case) else "its mesh file has changed"
 
 
 def _staleness(case: Case, folder: Path) -> str | None:
@@ -54,16 +84,26 @@ def _staleness(case: Case, folder: Path) -> str | None:
     return f"it was made by frictionfield {', '.join(sorted(others))}" if others else None
 
 
-def _flag(case: Case, folder: Path, replace_stale: bool) -> str | None:
-    """The option of `frictionfield run` that the folder needs, or None if its run is finished."""
-    files.check_folder(folder, case, replace=True)
-    if reason := _staleness(case, folder):
-        if replace_stale:
-            return "--overwrite"
+def _finished(case: Case, folder: Path) -> dict[str, Any]:
+    """The summary of the case's result in the folder."""
+    return _read_factor(case, folder)[0] if _seeks_factor(case) else read_summary(folder)
+
+
+def _command(case: Case, folder: Path, replace_stale: bool) -> list[str]:
+    """The command and the options that the folder needs. There are none if it holds the finished result."""
+    if _seeks_factor(case):
+        check_writable(folder)
+        (found, reason), start = _read_factor(case, folder), ["safety", "--no-bounds", "--overwrite"]
+        unfinished = [] if found else start
+    else:
+        files.check_folder(folder, case, replace=True)
+        reason, start = _staleness(case, folder), ["run", "--overwrite"]
+        unfinished = [] if reason or read_summary(folder).get("completed") else ["run", "--resume"]
+    if reason and not replace_stale:
         raise InputError(
             f"{folder} holds a run that cannot be kept: {reason}\nChoose another folder, or use --overwrite"
         )
-    return None if read_summary(folder).get("completed") else "--resume"
+    return start if reason else unfinished
 
 
 def _cores(jobs: int | None) -> int:
@@ -86,9 +126,9 @@ class _Pool:
             self.order.append(folder := Path(name).expanduser().resolve())
             if self.cases.setdefault(folder, case) != case:
                 raise InputError(f"two different cases have the folder {folder}")
-        flags = {folder: _flag(case, folder, replace_stale) for folder, case in self.cases.items()}
-        self._waiting = {folder: flag for folder, flag in flags.items() if flag}
-        self.summaries = {folder: read_summary(folder) for folder, flag in flags.items() if not flag}
+        commands = {folder: _command(case, folder, replace_stale) for folder, case in self.cases.items()}
+        self._waiting = {folder: words for folder, words in commands.items() if words}
+        self.summaries = {folder: _finished(self.cases[folder], folder) for folder in commands if not commands[folder]}
         for folder in self._waiting:
             try:
                 check_grid(self.cases[folder], load_grid(self.cases[folder]))
@@ -124,26 +164,22 @@ class _Pool:
     def _launch(self, folder: Path, stem: Path) -> tuple[subprocess.Popen[bytes], Path]:
         source, log = stem.with_suffix(".toml"), stem.with_suffix(".log")
         source.write_text(dump_case(self.cases[folder]), encoding="utf-8")
-        command = [
-            sys.executable,
-            "-m",
-            "frictionfield",
-            "run",
-            str(source),
-            "-o",
-            str(folder),
-            self._waiting.pop(folder),
-        ]
+        command = [sys.executable, "-m", "frictionfield", *self._waiting.pop(folder), str(source), "-o", str(folder)]
         with log.open("wb") as file:
             # Passing the environment leaves out what MPI has set behind Python's back, if this process has started it.
             return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, env=os.environ), log
 
     def _collect(self, folder: Path, child: subprocess.Popen[bytes], log: Path) -> None:
+        case, failed = self.cases[folder], bool(child.returncode)
         summary: dict[str, Any] = {}
-        if child.returncode in (0, 1):
+        if child.returncode in (0, 1) and _seeks_factor(case):
+            summary, stale = _read_factor(case, folder)
+            failed = bool(stale or not summary)
+        elif child.returncode in (0, 1):
             with suppress(InputError):
                 summary = read_summary(folder)
-        if child.returncode and not ("reason" in summary and b"frictionfield: the solver gave up" in log.read_bytes()):
+            failed &= not ("reason" in summary and b"frictionfield: the solver gave up" in log.read_bytes())
+        if failed:
             # Whatever summary the folder holds is not from this attempt.
             text = log.read_text(encoding="utf-8", errors="replace").strip()
             last = text.rpartition("frictionfield: ")[2] if "frictionfield: " in text else text.rpartition("\n")[2]
@@ -161,7 +197,8 @@ def run_all(
 
     The folders are a cache: a finished run of the same case by this release is kept, and an unfinished one is resumed.
     Any other run in a folder is replaced, or with `overwrite=False` refused. A run that fails does not stop the rest:
-    its summary has `completed` false and a `reason`, and may have nothing else.
+    its summary has `completed` false and a `reason`, and may have nothing else. A case with no `[loading]` gets its
+    factor of safety, without the bounds, and its summary is the content of `safety.json` with `completed`.
     """
     pool = _Pool(runs, jobs, overwrite, progress)
     for _ in pool.run():
@@ -193,7 +230,11 @@ def sweep(
 ) -> list[dict[str, Any]]:
     """Runs every combination of the values in `vary`, as `run_all` does, and returns the rows of `sweep.csv`.
 
-    The keys of `vary` and `fixed` are dotted, as for `--set`. Every point is validated before any is run.
+    `vary` gives a list of values for each dotted key, such as `{"material.cohesion": ["5 kPa", "9 kPa"]}`, and `fixed`
+    gives changes that hold for all points. Every point is validated before any is run. A row has the varied keys in SI,
+    the peak and final forces, `completed`, `warnings` and the point's `folder` within `output`. For a case with no
+    `[loading]` it has `factor_of_safety` in place of the forces. A point's folder that holds the result of another case
+    is refused, unless `overwrite` is set.
     """
     folder, fixed = Path(output).expanduser(), fixed or {}
     for key, values in vary.items():
@@ -220,9 +261,12 @@ def sweep(
             raise InputError(f"at {where}: this point is in the sweep twice")
         points[name] = each, values_si
     pool = _Pool([(each, folder / name) for name, (each, _) in points.items()], jobs, overwrite, progress)
+    columns = list(dict.fromkeys(name for each, _ in points.values() for name in _columns(each)))
 
     def tabulate() -> list[dict[str, Any]]:
-        rows = [_row(points[name][1], summary, name) for name, summary in zip(points, pool.results(), strict=True)]
+        rows = [
+            _row(points[name][1], columns, summary, name) for name, summary in zip(points, pool.results(), strict=True)
+        ]
         cells = ([x if type(x) in (int, float) else _cell(x) for x in row.values()] for row in rows)
         files.write_atomically(folder / TABLE, csv_lines([list(rows[0]), *cells]))
         return rows
@@ -234,9 +278,15 @@ def sweep(
         return tabulate()
 
 
-def _row(values: Mapping[str, Any], summary: Mapping[str, Any], folder: str) -> dict[str, Any]:
-    """The forces of a run that stopped early are left out, so that they cannot be taken for its results."""
+def _columns(case: Case) -> tuple[str, ...]:
+    if not _seeks_factor(case):
+        return _RESULTS
+    return ("factor_of_safety", *("reliability_index", "probability_of_failure") * bool(case.random))
+
+
+def _row(values: Mapping[str, Any], columns: list[str], summary: Mapping[str, Any], folder: str) -> dict[str, Any]:
+    """The numbers of a run that stopped early are left out, so that they cannot be taken for its results."""
     done = bool(summary.get("completed"))
-    results = {key: summary[key] if done else None for key in _RESULTS}
+    results = {key: summary.get(key) if done else None for key in columns}
     warnings = summary["warnings"] if done else [summary.get("reason", "not finished")]
     return {**values, **results, "completed": done, "warnings": " | ".join(warnings), "folder": folder}

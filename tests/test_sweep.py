@@ -4,6 +4,7 @@ import csv
 
 import pytest
 from runs import STRIP, contents, copy_of_finished, settings, strip
+from verification.plastic import NO_SOFTENING
 
 import frictionfield.sweep
 from frictionfield import InputError
@@ -63,3 +64,20 @@ def test_the_cache_is_by_case_and_release(tmp_path, monkeypatch):
         run_all([(strip(), folder)], overwrite=False)
     assert contents(folder) == before
     assert run_all([(strip({"loading.path": [0.0001]}), folder)])[0]["final_displacement_m"] == 0.0001
+
+
+def test_a_case_with_no_loading_is_swept_for_its_factor_of_safety(tmp_path):
+    clay = NO_SOFTENING | {"phase_field.length": 4.0, "material.friction_angle": 0, "material.dilation_angle": 0}
+    vary = {"material.cohesion": [3e4, 6e4, 1e9]}
+    weak, strong, hopeless = frictionfield.sweep.sweep("embankment", tmp_path, vary, fixed=clay, jobs=1)
+    assert strong["factor_of_safety"] == pytest.approx(2 * weak["factor_of_safety"], rel=5e-3)
+    assert float(rows(tmp_path)[0]["factor_of_safety"]) == weak["factor_of_safety"]
+    assert (hopeless["completed"], hopeless["factor_of_safety"]) == (False, None)
+    assert "nothing drives it" in hopeless["warnings"]
+
+    picture, vary = tmp_path / weak["folder"] / "safety.png", {"material.cohesion": [3e4]}
+    made = picture.stat().st_mtime_ns
+    assert frictionfield.sweep.sweep("embankment", tmp_path, vary, fixed=clay) == [weak]
+    assert picture.stat().st_mtime_ns == made
+    with pytest.raises(InputError, match="material.density was"):
+        frictionfield.sweep.sweep("embankment", tmp_path, vary, fixed=clay | {"material.density": 1800})

@@ -1,16 +1,19 @@
-"""`frictionfield safety`."""
+"""`frictionfield safety`: the factor of safety of a case, printed and written to a folder."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from frictionfield._version import __version__
 from frictionfield.cli.inverse import announce, print_table, region_key, results
 from frictionfield.cli.options import add_case, add_output
 
 if TYPE_CHECKING:
+    from frictionfield.analysis.strength_reduction.back_analysis import BackAnalysis
     from frictionfield.analysis.strength_reduction.safety import Safety
     from frictionfield.case.schema import Case
+    from frictionfield.output.console import Reporter
     from frictionfield.simulation.api import Simulation
 
 HELP = "find the factor of safety by strength reduction, with softening, its gradient and the probability of failure"
@@ -20,6 +23,9 @@ VERSION = 1
 def configure(parser: ArgumentParser) -> None:
     add_case(parser)
     add_output(parser)
+    parser.add_argument(
+        "--solve", metavar="KEY", help="also find the value at which F = 1, such as of cohesion or seismic.coefficient"
+    )
     parser.add_argument("--maps", action="store_true", help="also draw where in the ground c and φ matter")
     parser.add_argument("--no-bounds", action="store_true", help="skip the two runs at peak and at residual strength")
 
@@ -29,6 +35,7 @@ def execute(args: Namespace) -> int:
 
     case, folder = for_safety(args.case, parse_overrides(args.set)), args.output.expanduser()
 
+    from frictionfield.analysis.strength_reduction.unknown import Unknown
     from frictionfield.output import folder as files
     from frictionfield.output.console import Reporter
     from frictionfield.output.guard import check_output, held, replacing
@@ -36,6 +43,8 @@ def execute(args: Namespace) -> int:
 
     ours = [*results(folder, "safety"), *results(folder, "safety-maps")[1:], folder / "surface" / files.FIELDS]
     check_output(folder, ours, args.overwrite)
+    if args.solve is not None:
+        Unknown(case, args.solve)  # A bad key is refused before any run.
 
     from mpi4py import MPI
 
@@ -49,15 +58,34 @@ def execute(args: Namespace) -> int:
         result = safety(simulation, bounds=not args.no_bounds, progress=reporter.say)
         _print(result, case)
         reporter.warn(result.warnings)
+        solved = _solve(case, args.solve, result, reporter) if args.solve else None
         with replacing(folder, ours + files.numbered_files(folder / "surface", "fields"), comm) as draft:
-            _draw(result, simulation, draft, args.maps)
-            on_first(comm, lambda: files.write_json(draft / "safety.json", _record(result, case)))
+            _draw(result, solved, simulation, draft, args.maps)
+            on_first(comm, lambda: files.write_json(draft / "safety.json", _record(result, solved, case)))
     reporter.saved(folder)
     unfinished = case.random and not (result.reliability and result.reliability.converged)
     return int(bool(unfinished) or not result.located)
 
 
-def _draw(result: "Safety", simulation: "Simulation", folder: Path, with_maps: bool) -> None:
+def _solve(case: "Case", key: str, first: "Safety", reporter: "Reporter") -> "BackAnalysis":
+    """Finds and prints the value of a key at which F = 1."""
+    from frictionfield.analysis.strength_reduction.back_analysis import back_analysis
+
+    solved = back_analysis(case, key, first=first, progress=reporter.say)
+    print(f"F = 1 at {_solution(solved)}, from {len(solved.trials)} run{'s' * (len(solved.trials) > 1)}.", flush=True)
+    reporter.warn([f"at F = 1, {each}" for each in solved.result.warnings if each not in first.warnings])
+    return solved
+
+
+def _solution(solved: "BackAnalysis") -> str:
+    from frictionfield.analysis.strength_reduction.unknown import stated
+
+    return f"{solved.key} = {stated(solved.key, solved.value)}"
+
+
+def _draw(
+    result: "Safety", solved: "BackAnalysis | None", simulation: "Simulation", folder: Path, with_maps: bool
+) -> None:
     from frictionfield.output.frames import FrameWriter
     from frictionfield.output.ranks import on_first
     from frictionfield.plot import save
@@ -67,20 +95,35 @@ def _draw(result: "Safety", simulation: "Simulation", folder: Path, with_maps: b
     domain, case, fields = engine_of(simulation).domain, simulation.case, {"surface": result.surface} | result.maps
     FrameWriter(folder / "surface", simulation.mesh, {}).write(0, fields)
     cells = {name: domain.in_grid_order(function) for name, function in fields.items()}
+    other = (f"Surface at {_solution(solved)}", solved.result.surface_points) if solved else None
     on_first(
-        domain.comm, lambda: save(section(result, cells["surface"], domain.grid, case), folder / "safety", dpi=200)
+        domain.comm,
+        lambda: save(section(result, cells["surface"], domain.grid, case, other), folder / "safety", dpi=200),
     )
     if with_maps and result.located:
         on_first(domain.comm, lambda: save(maps(cells, domain.grid, case), folder / "safety-maps", dpi=200))
 
 
-def _record(result: "Safety", case: "Case") -> dict[str, Any]:
+def _record(result: "Safety", solved: "BackAnalysis | None", case: "Case") -> dict[str, Any]:
+    """The content of `safety.json`."""
+    from frictionfield.output.folder import mesh_name
+
     return {
         "format_version": VERSION,
         "factor_of_safety": result.factor_of_safety,
         "at_peak_strength": result.at_peak_strength,
         "at_residual_strength": result.at_residual_strength,
         "located": result.located,
+        "surface": result.surface_points.tolist(),
+        "solved": solved
+        and {
+            "key": solved.key,
+            "value": solved.value,
+            "runs": len(solved.trials),
+            "trials": [{"value": value, "factor_of_safety": factor} for value, factor in solved.trials],
+            "surface": solved.result.surface_points.tolist(),
+            "warnings": solved.result.warnings,
+        },
         "gradient": result.gradient,
         "regions": [
             {"name": region.name, "gradient": gradient}
@@ -93,14 +136,20 @@ def _record(result: "Safety", case: "Case") -> dict[str, Any]:
         **({"adaptation": result.adaptation} if result.adaptation else {}),
         "warnings": result.warnings,
         "case": case.model_dump(mode="json", exclude_none=True),
+        "mesh_file": mesh_name(case),
+        "frictionfield": __version__,
     }
 
 
 def _print(result: "Safety", case: "Case") -> None:
     from frictionfield.case.material import MATERIAL_UNITS
     from frictionfield.output.console import passes_line
+    from frictionfield.plot.safety import lower_bound
 
-    print(f"Factor of safety      {result.factor_of_safety:.3f}")
+    if result.located:
+        print(f"Factor of safety      {result.factor_of_safety:.3f}")
+    else:
+        print(f"The factor of safety was not found. It is at least {lower_bound(result):.3f}, the largest at any step.")
     for name, factor in ("peak", result.at_peak_strength), ("residual", result.at_residual_strength):
         if factor is not None:
             print(f"{f'At {name} strength':<22}{factor:.3f}")

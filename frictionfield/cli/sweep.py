@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from frictionfield.cli.options import add_case, add_output
 from frictionfield.errors import InputError
 
-HELP = "run a case over a grid of values, across the cores, and collect one table"
+HELP = "run a case, or find its factor of safety, over a grid of values, across the cores, and collect one table"
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -225,6 +225,14 @@ class _Sketch:
         self.arrows(f"Applied {loading.control}", sites, along, VERMILION, 5.5 if held else 0.5)
 
 
+def add_key(ax: Axes, handles: list[Any], labels: list[str], wide: bool) -> None:
+    """Puts the key above a wide drawing, and beside a tall one."""
+    where: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    if wide:
+        where = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "columnspacing": 1}
+    ax.legend(handles, labels, handlelength=1.6, **where)
+
+
 def sketch(case: Case, ax: Axes, grid: Grid | None = None, there: Indices | None = None) -> float:
     """Draws the case with its key, and returns the drawing's width over its height. `there` are the cells to show."""
     grid = grid or load_grid(case)
@@ -237,14 +245,11 @@ def sketch(case: Case, ax: Axes, grid: Grid | None = None, there: Indices | None
         drawing.probes()
     view, (names, places) = drawing.view, zip(*drawing.parts, strict=True)
     shape = view.frame(ax, extent, 0.12)
-    where: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
-    if shape > 1:
-        where = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "columnspacing": 1}
     labels = [textwrap.fill(name, 30 if shape > 1 else 22) for name in drawing.key]
     labels = [
         literal(text) if name in drawing.verbatim else text for name, text in zip(drawing.key, labels, strict=True)
     ]
-    ax.legend(drawing.key.values(), labels, handlelength=1.6, **where)
+    add_key(ax, list(drawing.key.values()), labels, shape > 1)
     coordinates = zip("xyz", view.scale * np.vstack(places).T, strict=False)
     plain = [name if name in drawing.verbatim else name.replace("$", "") for name in names]
     TABLES[ax] = {"part": np.repeat(plain, list(map(len, places)))} | {f"{k} ({view.unit})": v for k, v in coordinates}

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from runs import ENVIRONMENT, strip
 from tapes import both_laws, under
@@ -53,9 +54,11 @@ def assert_resumes(case, folder):
     assert not stopped.summary["completed"] and "interrupted" in stopped.summary["reason"]
     last, summary = stopped.curve["step"][-1], run(Simulation(case), folder, resume=True, progress=False)
     assert summary["completed"] and summary["peak_located"] and summary["resumes"][0]["step"] == last
-    whole = Simulation(case).run().summary()
-    for key in "peak_force_N", "final_force_N":
-        assert summary[key] == pytest.approx(whole[key], rel=1e-3)
+    whole, resumed = Simulation(case).run(), Results(folder).curve
+    assert summary["peak_force_N"] == pytest.approx(whole.summary()["peak_force_N"], rel=1e-3)
+    assert list(resumed) == list(whole.curve)
+    for name, values in whole.curve.items():
+        np.testing.assert_allclose(resumed[name], values, rtol=0, atol=1e-6 * np.abs(values).max(), err_msg=name)
 
 
 def slow(law):

@@ -1,7 +1,7 @@
 """The factor of safety by strength reduction, with softening, and its gradient."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from pyadjoint import stop_annotating
 
 from frictionfield.analysis.strength_reduction.model import Weakening
 from frictionfield.analysis.strength_reduction.reliability import Reliability, reliability
+from frictionfield.analysis.strength_reduction.slip_surface import slip_surface
 from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.parameters import case_values
@@ -53,6 +54,8 @@ class Safety:
     """If the case has `[[random]]` parameters."""
     adaptation: dict[str, Any] | None = None
     """Under `mesh.adapt`, its passes and its estimate of the error."""
+    surface_points: Array = field(default_factory=lambda: np.empty((0, 2)))
+    """The slip surface as rows of coordinates. In 2D they are in order, from its upper end to its lower."""
 
 
 def safety(
@@ -103,6 +106,7 @@ def safety(
         model.engine.driver.newton.linear.factorisations,
         chance,
         adaptation,
+        slip_surface(model.system, found, surface),
     )
 
 
