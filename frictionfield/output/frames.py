@@ -90,6 +90,7 @@ class FrameWriter:
         names = {rank: f"{stem}-{rank}.vtu" if comm.size > 1 else f"{stem}.vtu" for rank in self._writers}
 
         def write_piece() -> None:
+            folder.mkdir(exist_ok=True)
             if comm.rank in names:
                 meshio.vtu.write(os.fspath(folder / names[comm.rank]), piece, binary=True, compression=None)
             if comm.size > 1 and comm.rank == self._writers[0]:
