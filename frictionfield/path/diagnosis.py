@@ -55,6 +55,8 @@ def find_bands(system: System) -> list[dict[str, Any]]:
                 "cells_per_length": float(length / np.average(widths, weights=weights)),
                 # About 2 for a band of the theoretical width, and 0 for damage that is spread evenly.
                 "sharpness": float(length**2 * (v @ steepness) / (v @ damage**2)),
+                # A cell that is over 2 L across is half as wide as the whole band, and cannot hold its profile.
+                "share_in_coarse_cells": float((v * (widths > 2 * length)) @ damage**2 / (v @ damage**2)),
             }
         )
     return sorted(bands, key=lambda band: -band["share"])
@@ -72,6 +74,11 @@ def _band_warning(system: System, band: dict[str, Any]) -> str | None:
     case, misfit = system.case, band["misfit_deg"] or 0.0
     # A plastic body may rightly yield or be crushed over a wide zone.
     if band["sharpness"] < SPREAD and not system.law.convex:
+        if (coarse := band["share_in_coarse_cells"]) > 0.5:
+            return (
+                f"a band has run into coarse cells: {coarse:.0%} of its damage is in cells more than 2 L across, so it "
+                "is smeared and too tough. Refine the mesh there, by a larger mesh.fine or by mesh.adapt = true"
+            )
         return (
             "damage is spread out and has not formed a band, so the softening is too slow. Add a weak zone or a crack, "
             "refine the mesh, or reduce phase_field.length"
