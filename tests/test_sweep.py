@@ -66,6 +66,7 @@ def test_the_cache_is_by_case_and_release(tmp_path, monkeypatch):
     assert run_all([(strip({"loading.path": [0.0001]}), folder)])[0]["final_displacement_m"] == 0.0001
 
 
+@pytest.mark.slow
 def test_a_case_with_no_loading_is_swept_for_its_factor_of_safety(tmp_path):
     clay = NO_SOFTENING | {"phase_field.length": 4.0, "material.friction_angle": 0, "material.dilation_angle": 0}
     vary = {"material.cohesion": [3e4, 6e4, 1e9]}

@@ -98,7 +98,7 @@ def _start_mpi_alone() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Runs a command and returns its exit status."""
+    """Runs the command in `argv`, by default the process's own arguments, and returns its exit status."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     arguments = sys.argv[1:] if argv is None else list(argv)

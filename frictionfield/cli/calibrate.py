@@ -1,4 +1,4 @@
-"""`frictionfield calibrate`."""
+"""`frictionfield calibrate`: material parameters fitted to measured curves, printed and written to a folder."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`frictionfield new`."""
+"""`frictionfield new`: the text of a built-in case, to copy and edit."""
 
 import sys
 from argparse import ArgumentParser, Namespace

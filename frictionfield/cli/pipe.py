@@ -5,7 +5,7 @@ from typing import Any, TextIO
 
 
 class Pipe:
-    """It then drops the text, so that the command still writes its files and its warnings."""
+    """A text stream that drops its text once the reader has left, so that the command still writes its files."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream, self.broken = stream, False

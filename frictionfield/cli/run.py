@@ -1,4 +1,4 @@
-"""`frictionfield run`."""
+"""`frictionfield run`: a case along its loading path, with its results written to a folder."""
 
 from argparse import ArgumentParser, Namespace
 

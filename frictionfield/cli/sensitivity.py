@@ -1,4 +1,4 @@
-"""`frictionfield sensitivity`."""
+"""`frictionfield sensitivity`: the derivatives of the peak force, printed and written to a folder."""
 
 import math
 from argparse import ArgumentParser, Namespace

@@ -1,4 +1,4 @@
-"""`frictionfield sweep`."""
+"""`frictionfield sweep`: a case over a grid of values, collected in one table."""
 
 import re
 import sys
@@ -24,7 +24,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def _split(text: str) -> list[str]:
-    """At the commas that are outside brackets and quotes."""
+    """Splits a list of values at the commas that are outside brackets and quotes."""
     items, depth = [""], 0
     for token in re.findall(r"""(?s)"[^"]*"|'[^']*'|.""", text):
         depth += (token in ("[", "{")) - (token in ("]", "}"))

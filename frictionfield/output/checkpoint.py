@@ -30,7 +30,7 @@ _AFRESH = "Use --overwrite to start again"
 
 
 def record(case: Case) -> dict[str, Any]:
-    """The case as JSON, with its mesh file named by its content."""
+    """The case as JSON values. Its mesh file is named by a hash of its content, so that a changed mesh is noticed."""
     data = case.model_dump(mode="json")
     data["mesh"]["file"] = mesh_name(case)
     return data
@@ -53,7 +53,7 @@ def differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str
 
 
 def describe(changes: Mapping[str, tuple[Any, Any]]) -> str:
-    """A line for each change."""
+    """The result of `differences` as text for a message, with a line for each key."""
     shown = {key: ["not set" if value is None else repr(value) for value in pair] for key, pair in changes.items()}
     return "".join(f"\n{key} was {old}, and is now {new}" for key, (old, new) in shown.items())
 
@@ -78,7 +78,10 @@ def _own_parameters(engine: "Engine") -> dict[str, Any]:
 
 
 def write_checkpoint(folder: Path, engine: "Engine", notes: Mapping[str, Any], case: Mapping[str, Any]) -> None:
-    """Collective. `notes` is any JSON that the caller wants back, and `case` is from `record`."""
+    """Saves the engine's present state as the folder's checkpoint, and then removes the one before. It is collective.
+
+    `notes` are any JSON values that the caller wants back on resuming, and `case` is from `record`.
+    """
     comm, snapshot, manifest = engine.domain.comm, engine.snapshot(), folder / CHECKPOINT
     arrays: dict[str, Any] = engine.ids()
     arrays |= {f"{kind}.{name}": array for kind in list(arrays) for name, array in getattr(snapshot, kind).items()}
@@ -107,7 +110,7 @@ def write_checkpoint(folder: Path, engine: "Engine", notes: Mapping[str, Any], c
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A manifest whose checksum is right."""
+    """A checkpoint whose manifest has been read, and has the right checksum. Its arrays are read by `restore`."""
 
     path: Path
     content: dict[str, Any]
@@ -118,12 +121,12 @@ class Checkpoint:
 
     @property
     def _case(self) -> dict[str, Any]:
-        """Before there was a `mesh.split`, no mesh file was split."""
+        """The case that was run. A checkpoint that lacks `mesh.split` is from a release that split no mesh file."""
         case = dict(self.content["case"])
         return case | {"mesh": {"split": False if case["mesh"].get("file") else None} | case["mesh"]}
 
     def as_begun(self, case: Case) -> Case:
-        """`case`, with its mesh split as the run's was, unless it says otherwise."""
+        """`case` with the `mesh.split` that the run began with, unless it gives that key itself."""
         if case.mesh.split is not None or not case.mesh.file:
             return case
         return case.model_copy(update={"mesh": case.mesh.model_copy(update={"split": self._case["mesh"]["split"]})})
@@ -140,7 +143,7 @@ class Checkpoint:
         return differences(before, after)
 
     def check(self, case: Case, custom: bool) -> None:
-        """Raises unless the run can go on as `case`."""
+        """Raises `InputError` unless the run can go on as `case`. `custom` says that a `Simulation` was given."""
         changes = {key: pair for key, pair in self.changes(case).items() if not key.startswith(_FREE)}
         if (paths := changes.get("loading.path")) and paths[1][: len(paths[0])] == paths[0]:
             del changes["loading.path"]
@@ -157,7 +160,7 @@ class Checkpoint:
             )
 
     def restore(self, engine: "Engine") -> None:
-        """Collective, on any number of ranks."""
+        """Puts the saved state in the engine. It is collective, on any number of ranks, whatever number wrote it."""
         from frictionfield.path.snapshot import Snapshot
 
         if self.content["mesh"] != _mesh_checksum(engine):
@@ -175,7 +178,7 @@ class Checkpoint:
             raise InputError(f"{self.path}: its state is not this release's ({error}). {_AFRESH}") from error
 
     def _rows(self, ids: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-        """The rows with these numbers, from one part at a time."""
+        """The saved values for the nodes and material points in `ids`. Only one rank's file is in memory at a time."""
         arrays: dict[str, dict[str, Any]] = {kind: {} for kind in ids}
         found = {kind: np.zeros(len(ids[kind]), dtype=int) for kind in ids}
         for name, checksum in self.content["parts"].items():
@@ -196,7 +199,7 @@ class Checkpoint:
 
 
 def read_checkpoint(folder: Path) -> Checkpoint | None:
-    """The folder's checkpoint, if it has one."""
+    """The folder's checkpoint, or None. It raises `InputError` if that is damaged, or is from a newer release."""
     path = folder / CHECKPOINT
     if not path.exists():
         return None

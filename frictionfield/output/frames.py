@@ -48,7 +48,10 @@ def _parallel_file(piece: meshio.Mesh, names: list[str]) -> str:
 
 
 class FrameWriter:
-    """All methods are collective. Frames in the folder that are not in `kept` are removed."""
+    """Writes frames for ParaView: the index `fields.pvd`, and the VTU files in `fields/`. All methods are collective.
+
+    `kept` gives the file of each step that is already saved. Any other frame in the folder is removed.
+    """
 
     def __init__(self, folder: Path, mesh: Any, kept: Mapping[int, str]) -> None:
         self.folder, self._comm, self.files = folder, mesh.comm, dict(kept)
@@ -85,7 +88,7 @@ class FrameWriter:
         return meshio.Mesh(self._points, [(self._kind, self._cells)], at_points, in_cells)
 
     def write(self, step: int, fields: Mapping[str, Any]) -> None:
-        """Adds a frame of piecewise linear and piecewise constant Functions."""
+        """Adds a step's frame. Each field is a Firedrake Function that is piecewise linear or piecewise constant."""
         comm, piece, folder, stem = self._comm, self._piece(fields), self.folder / "fields", f"step-{step:06d}"
         names = {rank: f"{stem}-{rank}.vtu" if comm.size > 1 else f"{stem}.vtu" for rank in self._writers}
 

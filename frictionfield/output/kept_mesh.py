@@ -17,6 +17,7 @@ VERSION = 1
 
 
 def keep_mesh(folder: Path, case: Case, grid: Grid) -> None:
+    """Saves the mesh in the run's folder, if Gmsh or adaptation made it. Any other mesh can be made again exactly."""
     if case.geometry.kind not in ("polygon", "cylinder") and not case.mesh.adapt:
         return
     arrays: dict[str, Any] = {"version": np.array(VERSION), "points": grid.points, "cells": grid.cells}

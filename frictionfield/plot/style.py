@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
-"""Okabe and Ito's colours."""
+"""Okabe and Ito's colours, which readers with any common colour blindness can tell apart."""
 _DASHES = ["-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)), (0, (8, 1.5, 2.5, 1.5))]
 
 STYLE: dict[Any, Any] = {
@@ -32,6 +32,7 @@ STYLE: dict[Any, Any] = {
     for axis in "xy"
     for key, value in (("labelsize", 7), ("major.width", 0.6), ("major.size", 2.5))
 }
+"""Matplotlib's settings for these figures. Use `with matplotlib.rc_context(STYLE):` to draw more in the same style."""
 
 TABLES: WeakKeyDictionary[Axes, dict[str, ArrayLike]] = WeakKeyDictionary()
 """The columns behind the panels that are not made of lines."""

@@ -20,7 +20,10 @@ _TILT = np.array([[1, 0, 0], [0, np.cos(_ELEVATION), -np.sin(_ELEVATION)], [0, n
 
 
 class View:
-    """Lengths on the page are in `unit`. In 3D, z is up if gravity, or else the loading, is mostly along it."""
+    """The projection of a grid on the page. Lengths there are in `unit`, which is mm or m.
+
+    In 3D the view is oblique, with z up if gravity, or else the loading, is mostly along z, and otherwise with y up.
+    """
 
     def __init__(self, grid: Grid, case: Case) -> None:
         self.grid, self.size = grid, float(np.ptp(grid.points, axis=0).max())
@@ -31,10 +34,11 @@ class View:
             self._camera = _TILT @ _TURN @ (np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]]) if z_up else np.eye(3))
 
     def page(self, points: ArrayLike) -> Array:
+        """The two coordinates on the page of points or vectors that are given in m."""
         return np.asarray(self.scale * np.asarray(points) @ self._camera[:2].T)
 
     def depth(self, points: ArrayLike) -> Array:
-        """Towards the reader."""
+        """The coordinate of points or vectors in the direction towards the reader."""
         return np.asarray(np.asarray(points) @ self._camera[2])
 
     @cached_property
@@ -50,7 +54,7 @@ class View:
 
     @cached_property
     def polygons(self) -> tuple[Indices, Indices]:
-        """Rows of point numbers, the furthest first, and the cell of each."""
+        """The polygons to draw, as rows of point numbers with the furthest first, and the cell of each."""
         if self.grid.dimension == 2:
             return self.grid.cells, np.arange(len(self.grid.cells))
         facets, cells, normals = self.surface
@@ -60,7 +64,7 @@ class View:
 
     @cached_property
     def edges(self) -> Indices:
-        """Pairs of point numbers: the outline, and in 3D the creases too."""
+        """The edges to draw, as pairs of point numbers: the body's outline, and in 3D its creases too."""
         facets, _, normals = self.surface
         if self.grid.dimension == 2:
             return facets

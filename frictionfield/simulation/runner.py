@@ -49,6 +49,9 @@ def run(
     `InputError` and changes nothing in the folder. `ConvergenceError` and `KeyboardInterrupt` (for Ctrl-C or SIGTERM)
     are raised after everything up to the last converged step has been saved. `progress=False` prints nothing.
     Under MPI, every rank calls this.
+
+    A folder that already holds a run is refused, unless `resume` continues that run from its last checkpoint, or
+    `overwrite` replaces it.
     """
     began, folder = time.monotonic(), Path(output).expanduser()
     if resume and overwrite:

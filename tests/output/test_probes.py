@@ -59,7 +59,7 @@ def test_a_probe_in_an_excavation_has_no_values_and_one_on_its_floor_has(tmp_pat
     assert table["floor.stress_yy_Pa"][0] == pytest.approx(0, abs=10)
 
 
-def test_a_probe_in_3d_has_the_elastic_shear(tmp_path):
+def test_a_probe_in_three_dimensions_has_the_elastic_shear(tmp_path):
     solid = {"geometry.thickness": 0.01, "mesh.layers": 1, "loading.direction": [1, 0, 0], "slip.normal": [0, 1, 0]}
     solid |= {"supports.0.fix": ["x", "y", "z"], "loading.path": [1e-4], "mesh.cells_per_length": 1}
     solid |= {"regions": [], "supports.4": {"boundary": "back", "fix": ["z"]}}

@@ -39,9 +39,9 @@ class BackAnalysis:
     """The value of a key at which the factor of safety is 1. Numbers are SI, and angles are degrees."""
 
     key: str
-    """As it was given."""
+    """The key that was solved for, as it was given."""
     value: float | list[float]
-    """It is a list for a vector such as `seismic.coefficient`."""
+    """Its value at F = 1. This is a list for a vector such as `seismic.coefficient`."""
     case: Case
     """The case with that value."""
     trials: list[tuple[float | list[float], float]]
