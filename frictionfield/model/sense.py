@@ -18,10 +18,18 @@ TIE = 1e-6
 """Ground that turns by less than this share of its elastic strain has no sense of its own, and is dextral."""
 EXCESS = 0.1
 """A frozen plane turns at its full rate once this share of the shear on the favoured plane is past the strength."""
+BROKEN = 0.9
+"""From this d to 1, a sliding point's plane is set free again, to turn at up to its full rate."""
 
 
 def _norm(vector: Expr) -> Expr:
     return sqrt(inner(vector, vector) + 1e-60)
+
+
+def _traction(stress: Expr, normal: Expr) -> tuple[Expr, Expr]:
+    """The normal stress on a plane, compression positive, and the size of the shear stress."""
+    pressure = -dot(normal, stress * normal)
+    return pressure, _norm(stress * normal + pressure * normal)
 
 
 def _towards(normal: Expr, favoured: Expr, kept: Expr) -> Expr:
@@ -29,12 +37,28 @@ def _towards(normal: Expr, favoured: Expr, kept: Expr) -> Expr:
     return plane.unit(kept * normal + (1 - kept) * side * favoured)
 
 
+def _turning(seen: Named, favoured: Expr, excess: Expr = 0) -> Expr:
+    """The share of the way to the `favoured` plane that a frozen plane goes after this step, while its slip grows.
+
+    A plane that is δ off its band strains the band along its length by the slip strain times δ. In a broken core that
+    strain is of order 100, so even 0.01° locks the band. The stress that it causes turns the favoured plane towards
+    the band, so following that plane unlocks it. An `excess` of shear over the strength also lets a plane turn.
+
+    Turning a plane turns the stress that it has relieved, and so the favoured plane the other way. They would meet, at
+    a fixed strain, after the share τ / (τ + relief), where τ is the shear on the favoured plane. That is the full rate.
+    """
+    shear = _traction(seen.stress, favoured)[1]
+    free = max_value(excess / EXCESS, shear * max_value(seen.broken - BROKEN, 0) / (1 - BROKEN))
+    return conditional(seen.growing > 0.5, min_value(free, shear) / (shear + seen.relief), 0)
+
+
 class GivenSense:
-    """One sense everywhere: 1 for dextral and -1 for sinistral. A plane that has frozen stays."""
+    """One sense everywhere: 1 for dextral and -1 for sinistral. A frozen plane stays until the point has broken."""
 
     history: Mapping[str, int] = {}
+    carried: Mapping[str, int] = dict(relief=SCALAR, broken=SCALAR)
     lagged: tuple[str, ...] = ()
-    """These two join the law's own."""
+    """These three join the law's own."""
 
     def __init__(self, sense: Expr) -> None:
         self._sense = sense
@@ -42,7 +66,8 @@ class GivenSense:
     def update(self, at: Named, seen: Named, frozen: Expr, weight: Expr, axis: Expr | None) -> dict[str, Expr]:
         """The next `normal`, and `history`. `weight` is the point's in a nearby mean, and `axis` is None in 2D."""
         favoured = plane.slip_normal(seen.stress, at.residual_friction_angle, self._sense, axis)
-        return dict(normal=_towards(at.normal, favoured, max_value(frozen, at.fixed_plane)))
+        kept = frozen * (1 - _turning(seen, favoured))
+        return dict(normal=_towards(at.normal, favoured, max_value(kept, at.fixed_plane)))
 
 
 class FoundSense:
@@ -62,7 +87,7 @@ class FoundSense:
         intact = seen.g > 1 - 1e-12
         sense, flips = self._sense(at, seen, intact, axis)
         favoured = plane.slip_normal(seen.stress, at.residual_friction_angle, sense, axis)
-        kept = frozen * (1 - flips) * (1 - self._turning(Material.at(at), seen, favoured))
+        kept = frozen * (1 - flips) * (1 - _turning(seen, favoured, self._excess(Material.at(at), seen, favoured)))
         turn = weight * (seen.rotation - at.intact_rotation)
         return dict(
             zip(self.lagged, [turn] if axis is None else turn, strict=True),
@@ -83,14 +108,8 @@ class FoundSense:
         flips = conditional(And(opposed, Or(intact, And(seen.growing > 0.5, seen.g > SETTLED))), 1, 0)
         return own * (1 - 2 * flips), flips
 
-    def _turning(self, material: Material, seen: Named, favoured: Expr) -> Expr:
-        """The share of the way to the `favoured` plane that a frozen plane goes in this step.
-
-        Turning a plane also turns the stress that it has relieved, and so the favoured plane the other way. The full
-        rate is the one at which they would meet if the strain were held.
-        """
-        pressure = -dot(favoured, seen.stress * favoured)
-        shear = _norm(seen.stress * favoured + pressure * favoured)
+    def _excess(self, material: Material, seen: Named, favoured: Expr) -> Expr:
+        """How far the shear stress on the `favoured` plane is past the softened strength, τ_p - d Δτ."""
+        pressure, shear = _traction(seen.stress, favoured)
         peak, residual = self._strength(compression(pressure, material), material)
-        excess = max_value(shear - peak + seen.broken * (peak - residual), 0)
-        return conditional(seen.growing > 0.5, min_value(excess / EXCESS, shear) / (shear + seen.relief), 0)
+        return max_value(shear - peak + seen.broken * (peak - residual), 0)
