@@ -6,9 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from frictionfield.discrete.state import State
 from frictionfield.discrete.system import System
 from frictionfield.model.overstress import NOTABLE
 from frictionfield.path.equilibrium import EquilibriumPath
+from frictionfield.preprocess.cracks import initial_cracks
 
 MISFIT, ACROSS = 15.0, 55.0
 """Degrees between a band and its frozen planes: enough to warn of, and enough to say that it lies across them."""
@@ -130,6 +132,23 @@ def overstress_warning(system: System, path: EquilibriumPath) -> str | None:
     return f"{seen}, so the force there may be too high. {cause}"
 
 
+def crack_excess(system: System, state: State) -> float:
+    """How far the shear stress on the initial cracks is past their friction, in a state. It leaves that state shown.
+
+    It is the median over their points, weighted by the initial damage, so that the stress at their tips does not count.
+    It is a share of the friction, or of a third of the body's typical strength if that is more.
+    """
+    system.show(state)
+    seen, grid = system.equations.response, system.domain.grid
+    weights = initial_cracks(system.case, grid)[0][grid.cells[system.parameters.cell_ids]].mean(axis=1)
+    traction = np.einsum("pij,pj->pi", seen.shaped("stress")[:, : grid.dimension, : grid.dimension], seen["normal"])
+    shear = np.linalg.norm(traction - (traction * seen["normal"]).sum(axis=1)[:, None] * seen["normal"], axis=1)
+    excess = (shear - seen["friction_limit"]) / np.maximum(seen["friction_limit"], system.typical_strength / 3)
+    parts = system.domain.comm.allgather([each[weights > 0] for each in (excess, weights * system.parameters.volumes)])
+    excess, weights = map(np.concatenate, zip(*parts, strict=True))
+    return float(np.quantile(excess, 0.5, weights=weights, method="inverted_cdf")) if len(excess) else 0.0
+
+
 def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, Any]]) -> list[str]:
     case, row = system.case, path.row(system.loads.main)
     found = [warning for band in bands if (warning := _band_warning(system, band))]
@@ -145,6 +164,12 @@ def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, A
         found.append(length_warning(system, bound))
     if warning := overstress_warning(system, path):
         found.append(warning)
+    if system.law.planes and case.cracks:
+        if (excess := max(crack_excess(system, state) for state in (path.bracket.top, path.state))) > NOTABLE / 2:
+            found.append(
+                f"an initial crack is locked: it carries {excess:.0%} more shear stress than its friction, so the "
+                'force is too high. Centre a row of cells on the crack, or use phase_field.law = "plastic"'
+            )
     if abs(error := energy_error(row, path)) > 0.01:
         found.append(f"the energy balance is out by {error:.1%} of the work; reduce loading.step or refine the mesh")
     noticeable = max(0.01 * abs(path.state.frictional_work), 1e-4 * abs(row["external_work_J"]))
