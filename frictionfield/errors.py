@@ -11,3 +11,7 @@ class ConvergenceError(RuntimeError):
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C or SIGTERM, raised on every rank at once. Only the step in hand is lost. Exit status 130."""
+
+
+NOT_LOCATED = "the peak could not be located between steps; the largest force at a step is only a lower bound on it"
+"""The warning of a run whose force has passed a peak that the search could not enclose."""

@@ -12,7 +12,6 @@ from frictionfield.adjoint.linearised import Variation
 from frictionfield.adjoint.sweeps import Sweeps, Taped, Variations
 from frictionfield.discrete import fields
 from frictionfield.errors import ConvergenceError, InputError
-from frictionfield.path.peak import Bracket, LimitPoint
 
 
 class _Reading(RunBlock):
@@ -108,11 +107,6 @@ class CellBlock(_Reading):
         return Variation(self._system.rollers.forces(z), table)
 
 
-def is_lost(summit: LimitPoint, bracket: Bracket) -> bool:
-    """Whether the force has passed a peak that the search could not locate."""
-    return not summit.sides and (bracket.encloses_peak or None not in (bracket.before, bracket.after))
-
-
 class PeakBlock(RunBlock):
     """The peak force. It depends on the states that the search set out from, which lie earlier in the run."""
 
@@ -121,7 +115,7 @@ class PeakBlock(RunBlock):
 
     def evaluate_tlm_component(self, inputs: list[Taped], changes: list[Variations], *_: Any) -> float:
         run, summit, linearised = inputs[0], self.sweeps.summit(inputs[0]), self.sweeps.linearised
-        if is_lost(summit, run.path.bracket):
+        if summit.is_lost(run.path.bracket):
             return math.nan
 
         def change_in(state: Any) -> Variation:
@@ -137,7 +131,7 @@ class PeakBlock(RunBlock):
 
     def evaluate_adj_component(self, inputs: list[Taped], weights: list[float], *_: Any) -> Variations:
         run, summit, linearised = inputs[0], self.sweeps.summit(inputs[0]), self.sweeps.linearised
-        if is_lost(summit, run.path.bracket):
+        if summit.is_lost(run.path.bracket):
             raise ConvergenceError("the peak could not be located between steps, so it has no derivative")
         self.sweeps.system.use(run.setup)
         seed, total = replace(linearised.zero(), force=float(weights[0])), Variations()

@@ -1,8 +1,7 @@
 """The derivatives of the peak force, from one run and one backward sweep."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
@@ -11,8 +10,9 @@ from typing import Any
 import firedrake as fd
 from pyadjoint import Control, ReducedFunctional, stop_annotating
 
-from frictionfield.adjoint.readings import is_lost
 from frictionfield.analysis.fitting.unknowns import typical_size
+from frictionfield.analysis.progress import COMPILING, Progress
+from frictionfield.analysis.reruns import BRITTLER, changed, follow, roughness
 from frictionfield.analysis.taping import private_tape
 from frictionfield.case.material import GROWING, MATERIAL_UNITS, MODULI, PLASTIC_KEYS, STRENGTH_KEYS
 from frictionfield.case.schema import Case
@@ -20,10 +20,12 @@ from frictionfield.discrete.parameters import case_values, is_scalar
 from frictionfield.errors import ConvergenceError, InputError
 from frictionfield.path.peak import accuracy
 from frictionfield.preprocess.case_file import load_case
-from frictionfield.simulation.api import Simulation, adapt, engine_of
+from frictionfield.simulation.api import Peak, Simulation, adapt, engine_of
 
 STEP, AGREEMENT = 0.01, 0.02
 """A finite difference's step, as a share of the parameter, and how far it may then be from the derivative."""
+SOFTENED = 1e-3
+"""The largest d below which a peak owes nothing to softening, and so is as smooth as an elastic or a limit load."""
 STRENGTHS = (*STRENGTH_KEYS, *PLASTIC_KEYS, *GROWING)
 """The parameters that have no derivative worth reporting when the path ends before its peak."""
 
@@ -83,18 +85,25 @@ def sensitivity(
     *,
     maps: bool = False,
     verify: bool = False,
+    check: bool = True,
     progress: Callable[[str], None] = lambda message: None,
 ) -> Sensitivity:
     """Runs a case, and differentiates its located peak force. Read the result's `warnings` before you use a number.
 
     `maps` adds the sensitivity maps, and `verify` finite differences of two more runs for each parameter.
+    Unless `check` is off, two more runs up to the peak tell whether it is smooth, if anything has softened by then.
     A `Simulation` is run from its start, and is left reset, with the `parameters` that it had.
     """
     case = load_case(case) if isinstance(case, (str, Path)) else case
+    if isinstance(case, Case):
+        progress(COMPILING)
     simulation = Simulation(case) if isinstance(case, Case) else case
     with stop_annotating():
         adapt(simulation, progress)
-        result = _differentiate(simulation, maps, progress)
+        result, softened = _differentiate(simulation, maps, progress)
+        if check and softened and result.located:
+            peak = Peak(result.peak_force, result.peak_displacement, True)
+            result.warnings.extend(roughness(simulation, peak, _slopes(simulation, result), progress))
         if verify:
             _verify(simulation, result, progress)
     return result
@@ -109,8 +118,7 @@ def _verify(simulation: Simulation, result: Sensitivity, progress: Callable[[str
     for name, key, owner in checks:
         if not math.isfinite(derivative := owner.gradient.get(key, math.nan)):
             continue
-        progress(f"Checking {name} against separate runs...")
-        check = owner.differences[key] = _difference(simulation, name, owner.values[key], derivative, result)
+        check = owner.differences[key] = _difference(simulation, name, owner.values[key], derivative, result, progress)
         if check.value is None:
             result.warnings.append(f"{name} could not be verified: the runs on both sides of it failed")
         elif not check.agrees:
@@ -120,37 +128,22 @@ def _verify(simulation: Simulation, result: Sensitivity, progress: Callable[[str
             )
 
 
-@contextmanager
-def _changed(simulation: Simulation, changes: dict[str, Any]) -> Iterator[None]:
-    given = dict(simulation.parameters)
-    simulation.reset()
-    simulation.parameters.update(changes)
-    try:
-        yield
-    finally:
-        simulation.parameters.clear()
-        simulation.parameters.update(given)
-        simulation.reset()
+def _slopes(simulation: Simulation, result: Sensitivity) -> dict[str, tuple[float, float, float]]:
+    """For `roughness`: the case's parameters, and those that a region gives a value of its own."""
+    slopes = {key: (value, value, result.gradient[key]) for key in BRITTLER if (value := result.values.get(key))}
+    for number, (region, part) in enumerate(zip(simulation.case.regions, result.regions, strict=True)):
+        for key in BRITTLER:
+            if key in region.material and (value := part.values.get(key)):
+                slopes[f"regions.{number}.{key}"] = 0.0, value, part.gradient[key]
+    return slopes
 
 
 def _number(value: Any) -> float | None:
     return float(value) if is_scalar(value) or isinstance(value, Real) else None
 
 
-def _run(simulation: Simulation) -> list[str]:
-    """Follows the path, or at least gets past a peak. Returns the warning for that."""
-    simulation.advance(0.0)
-    try:
-        simulation.run()
-    except ConvergenceError as error:
-        with stop_annotating():
-            if not simulation.peak().located:
-                raise
-        return [f"the solver gave up after this peak, and the rest of the path may hold a higher one: {error}"]
-    return []
-
-
-def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str], None]) -> Sensitivity:
+def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str], None]) -> tuple[Sensitivity, bool]:
+    """The result, and whether anything had softened by its peak."""
     mesh, case, given = simulation.mesh, simulation.case, simulation.parameters
     values = {key: _number(given[key]) for key in case_values(case) if key != "pressure" or case.loading.confined_axes}
     scalars, cells = fd.FunctionSpace(mesh, "R", 0), fd.FunctionSpace(mesh, "DG", 0)
@@ -162,13 +155,13 @@ def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str],
     regional = engine_of(simulation).system.parameters.regional
     controls |= {name: fd.Function(scalars) for name in regional}
     changes |= {name: given[name] + controls[name] if name in given else controls[name] for name in regional}
-    with _changed(simulation, changes), private_tape():
-        progress("Compiling, and running the case...")
-        warnings, peak = _run(simulation), simulation.peak()
-        progress("Sweeping back from the peak...")
+    with changed(simulation, changes), private_tape() as tape:
+        warnings, peak = follow(simulation, Progress(progress, "Running the case")), simulation.peak()
+        tape.progress_bar = lambda _: Progress(progress, "Sweeping back from the peak", 4)
         with stop_annotating():
             engine = engine_of(simulation)
-            summary, lost = simulation.summary(), is_lost(engine.summit(), engine.start().bracket)
+            summary, lost = simulation.summary(), engine.summit().is_lost(engine.start().bracket)
+            softened = engine.summit().state.max_damage > SOFTENED
             known = {
                 name: control
                 for name, control in controls.items()
@@ -190,7 +183,7 @@ def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str],
     if lost:
         warnings.append(
             f"no peak was located near {peak.displacement:.4g} m, where the force is largest, so there are no "
-            'derivatives. Try a shorter loading.step, or loading.snaps = "trace"'
+            "derivatives. Try a shorter loading.step, or a finer mesh"
         )
     elif not peak.located:
         warnings.append(
@@ -198,7 +191,7 @@ def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str],
             f"a fixed displacement of {peak.displacement:.4g} m. If the force still rises there, lengthen loading.path"
         )
     order = [key for key in (*MATERIAL_UNITS, "pressure") if key in gradient]
-    return Sensitivity(
+    result = Sensitivity(
         float(peak.force),
         float(peak.displacement),
         peak.located,
@@ -209,6 +202,7 @@ def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str],
         densities,
         regions=[_region(simulation, number, gradient, float(peak.force)) for number in range(len(case.regions))],
     )
+    return result, softened
 
 
 def _region(simulation: Simulation, number: int, gradient: dict[str, float], force: float) -> RegionSensitivity:
@@ -217,16 +211,21 @@ def _region(simulation: Simulation, number: int, gradient: dict[str, float], for
     material, values, own = case.material_in(region), {}, {}
     for name, (owner, key) in regional.items():
         if owner == number:
-            changed = (
+            replaced = (
                 name in given or key in stated and key not in region.material and _number(given[key]) != stated[key]
             )
-            values[key] = None if changed else material.modulus(key) if key in MODULI else getattr(material, key)
+            values[key] = None if replaced else material.modulus(key) if key in MODULI else getattr(material, key)
             own[key] = gradient[name]
     return RegionSensitivity(values, own, _elasticities(own, values, force))
 
 
 def _difference(
-    simulation: Simulation, name: str, value: float | None, derivative: float, result: Sensitivity
+    simulation: Simulation,
+    name: str,
+    value: float | None,
+    derivative: float,
+    result: Sensitivity,
+    progress: Callable[[str], None],
 ) -> Difference:
     """The mesh stays the same, even where a built-in one would follow the parameter."""
     key = name.split(".")[-1]
@@ -234,9 +233,9 @@ def _difference(
     origin = simulation.parameters.get(name, 0.0) if value is None or name != key else value
     peaks = {}
     for side in (1,) if key == "pressure" and (value or 0.0) < step else (-1, 1):
-        with _changed(simulation, {name: origin + side * step}):
+        with changed(simulation, {name: origin + side * step}):
             try:
-                _run(simulation)
+                follow(simulation, Progress(progress, f"Checking {name} against a separate run", 1))
             except (InputError, ConvergenceError):
                 continue
             if (peak := simulation.peak()).located == result.located:
@@ -244,6 +243,6 @@ def _difference(
     if not peaks:
         return Difference(None, step, "failed", False)
     slope = (peaks.get(1, result.peak_force) - peaks.get(-1, result.peak_force)) / (len(peaks) * step)
-    doubt = 2 * accuracy(engine_of(simulation).system) * abs(result.peak_force) / (len(peaks) * step)
+    noise = 2 * accuracy(engine_of(simulation).system) * abs(result.peak_force) / (len(peaks) * step)
     scheme = "central" if len(peaks) == 2 else "forward" if 1 in peaks else "backward"
-    return Difference(slope, step, scheme, bool(abs(slope - derivative) <= AGREEMENT * abs(slope) + doubt))
+    return Difference(slope, step, scheme, bool(abs(slope - derivative) <= AGREEMENT * abs(slope) + noise))

@@ -22,6 +22,7 @@ def configure(parser: ArgumentParser) -> None:
     add_output(parser)
     parser.add_argument("--maps", action="store_true", help="also write where in the body c, φ, φ_r and G_II matter")
     parser.add_argument("--verify", action="store_true", help="check by finite differences: two more runs a parameter")
+    parser.add_argument("--no-check", action="store_true", help="skip the two runs that check the peak is smooth")
 
 
 def execute(args: Namespace) -> int:
@@ -38,6 +39,7 @@ def execute(args: Namespace) -> int:
 
     from mpi4py import MPI
 
+    from frictionfield.analysis.progress import COMPILING
     from frictionfield.analysis.sensitivity import sensitivity
     from frictionfield.plot import save
     from frictionfield.plot.inverse import elasticities
@@ -45,9 +47,12 @@ def execute(args: Namespace) -> int:
 
     comm, reporter = MPI.COMM_WORLD, Reporter(True, case.dimension)
     with held(folder, comm, lambda: check_output(folder, ours, args.overwrite)):
+        reporter.say(COMPILING)
         simulation = Simulation(case)
         announce(simulation, reporter)
-        result = sensitivity(simulation, maps=args.maps, verify=args.verify, progress=reporter.say)
+        result = sensitivity(
+            simulation, maps=args.maps, verify=args.verify, check=not args.no_check, progress=reporter.say
+        )
         _print(result, case)
         reporter.warn(result.warnings)
         with replacing(folder, ours + files.numbered_files(maps, "fields"), comm) as draft:
@@ -116,7 +121,10 @@ def _print(result: "Sensitivity", case: "Case") -> None:
     from frictionfield.output.scales import amount
 
     force, rows = "N/m" if case.dimension == 2 else "N", []
-    name = "Peak force" if result.located else "Largest force (not a located peak)"
+    if not any(map(math.isfinite, result.gradient.values())):
+        print("The peak could not be located, so there is no peak force and there are no derivatives.")
+        return
+    name = "Peak force" if result.located else "No peak was reached. The largest force"
     peak = amount(result.peak_force, "N", 6, per_metre=case.dimension == 2)
     print(f"{name}: {peak} at {amount(result.peak_displacement, 'm')}\n")
     lines: list[tuple[str, str, Sensitivity | RegionSensitivity]] = [(key, key, result) for key in result.gradient]

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from frictionfield.errors import NOT_LOCATED
 from frictionfield.output.scales import amount
 from frictionfield.output.signals import survive_closed_pipes
 
@@ -69,6 +70,8 @@ class Reporter:
                 ("Final force", "final"),
             ):
                 force = amount(summary[f"{end}_force_N"], "N", per_metre=self._dimension == 2)
+                if end == "peak" and NOT_LOCATED in summary["warnings"]:
+                    name, force = "Peak force", f"not located: it is at least the {force} of the step"
                 print(f"{name:<15}{force} at {amount(summary[f'{end}_displacement_m'], 'm')}")
             if summary["stopped_at_zero_force"]:
                 print("The force fell to zero there, which ends this case (loading.stop_at_zero_force).")

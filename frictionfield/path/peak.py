@@ -76,6 +76,10 @@ class LimitPoint:
     def located(self) -> bool:
         return bool(self.sides)
 
+    def is_lost(self, bracket: Bracket) -> bool:
+        """Whether the force has passed a peak that could not be located, as opposed to not having reached one."""
+        return not self.located and (bracket.encloses_peak or None not in (bracket.before, bracket.after))
+
 
 @dataclass(frozen=True)
 class _Point:

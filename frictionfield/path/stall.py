@@ -23,13 +23,13 @@ SLOW_TO_SOFTEN = HARDLY_SOFTENS / 10
 class Headway:
     """Counts the iterations since a run last made progress. A count, unlike a time, gives the same run everywhere.
 
-    One `loading.step` is progress. So is doubling the way gone, since a stiff body may peak far within one step.
+    To move by `step` is progress. So is doubling the way gone, since a stiff body may peak far within one step.
     """
 
-    def __init__(self, system: System, predictor: Predictor) -> None:
-        self._system, self._mark, self._wasted = system, predictor.state, 0
-        self._gone = 0.0
-        affordable = min(max(WORK // len(system.domain.grid.cells), WASTE[0]), WASTE[1])
+    def __init__(self, system: System, predictor: Predictor, step: float) -> None:
+        self._step, self._mark, self._wasted, self._gone = step, predictor.state, 0, 0.0
+        # A plastic body takes many more iterations, as its points yield one by one, and each costs much less.
+        affordable = min(max(WORK // len(system.domain.grid.cells), WASTE[system.law.convex]), WASTE[1])
         self.budget = max(affordable, HARD_STEPS * system.case.solver.max_iterations)
 
     def stalls(self, predictor: Predictor, iterations: int) -> bool:
@@ -38,7 +38,7 @@ class Headway:
         moved = heading * (state.displacement - mark.origin(state.control.phase)[1])
         fallen = heading * (mark.force - state.force)
         self._wasted += max(iterations - USUAL, 0)
-        enough = min(self._system.case.loading.step, self._gone) * (1 - 1e-9)
+        enough = min(self._step, self._gone) * (1 - 1e-9)
         if moved > max(enough, 0) or fallen > FALL * predictor.force_range:
             self._mark, self._wasted, self._gone = state, 0, self._gone + abs(moved)
         return self._wasted > self.budget

@@ -72,12 +72,11 @@ class Stepper:
             predictor = replace(
                 predictor, before=None, pace=self._paces(phase)[0], trace=0.0, heading=math.copysign(1, distance)
             )
-        headway = Headway(self.system, predictor)
-        may_stall = phase == self.system.loads.main and not self.system.law.convex
+        headway = Headway(self.system, predictor, self._largest(phase) if phase == self.system.loads.main else FINE)
         while True:
             goal, iterations = Control(phase, "displacement", target, turning), self.newton.iterations
             predictor, turning = self._step(predictor, goal), False
-            stalled = may_stall and headway.stalls(predictor, self.newton.iterations - iterations)
+            stalled = headway.stalls(predictor, self.newton.iterations - iterations)
             yield predictor
             if predictor.state.control.quantity == "displacement" and predictor.state.control.target == target:
                 return
@@ -235,6 +234,11 @@ class Stepper:
         return message + likely_cause(self.system, predictor)
 
     def _stalled(self, predictor: Predictor, budget: int) -> str:
+        if (phase := predictor.state.control.phase) != self.system.loads.main:
+            return (
+                f"the run has stalled at {predictor.state.displacement:.2%} of stage {phase}: over {budget} iterations "
+                "made little headway. The body may not carry these loads."
+            )
         return (
             f"the run has stalled at a displacement of {predictor.state.displacement:.6g} m: over {budget} iterations "
             f"made little headway.{likely_cause(self.system, predictor)} To go on regardless, "

@@ -19,7 +19,7 @@ from frictionfield.case.schema import Case
 from frictionfield.discrete import fields
 from frictionfield.discrete.foreign import case_on
 from frictionfield.discrete.parameters import is_scalar
-from frictionfield.errors import InputError
+from frictionfield.errors import NOT_LOCATED, InputError
 from frictionfield.mesh.grid import Grid
 from frictionfield.model.degradation import Degradation
 from frictionfield.model.strength import Strength, mohr_coulomb
@@ -204,8 +204,8 @@ class Simulation:
         engine.show(path)
         bands, row = diagnosis.find_bands(engine.system), engine.rows[-1]
         warnings = engine.mesh_warnings + diagnosis.find_warnings(engine.system, path, bands)
-        if not peak.located and path.bracket.encloses_peak:
-            warnings.append("the peak could not be located between steps; it is the largest force at a step")
+        if engine.summit().is_lost(path.bracket):
+            warnings.append(NOT_LOCATED)
         adaptation = {}
         if isinstance(self._source, Passes):
             adaptation["adaptation"], doubts = self._source.report(so_far(engine))

@@ -6,6 +6,7 @@ import firedrake as fd
 import meshio
 import numpy as np
 import pytest
+import ufl
 from audit.peaks import problem
 from pyadjoint import annotate_tape, get_working_tape
 from runs import settings
@@ -17,6 +18,7 @@ from frictionfield.analysis.sensitivity import sensitivity
 from frictionfield.analysis.taping import private_tape
 from frictionfield.case.material import MODULI, STRENGTH_KEYS
 from frictionfield.cli import main
+from frictionfield.model.strength import mohr_coulomb
 from frictionfield.preprocess.case_file import dump_case
 
 STRIP = {"mesh.cells_per_length": 4, "phase_field.length": 0.004, "loading.path": [0.00083], "loading.step": 0.0001}
@@ -136,3 +138,26 @@ def test_each_layer_has_its_share_of_rankines_thrust(tmp_path):
     assert region["gradient"]["density"] == pytest.approx(10 * (0.5 + 2), rel=0.01)
     assert region["values"]["cohesion"] == 2.2e4 and region["values"]["youngs_modulus"] == pytest.approx(3.3e7)
     assert list(region["verification"]) == ["cohesion"] and region["verification"]["cohesion"]["agrees"]
+
+
+def test_a_smooth_peak_draws_no_warning_and_the_work_shows_its_progress():
+    lines = []
+    result = sensitivity(problem(0)[0], progress=lines.append)
+    assert result.located and not result.warnings and lines[0].startswith("Compiling")
+    for task in "Running the case", "Sweeping back from the peak":
+        shares = [int(line.split()[-4][:-2]) for line in lines if line.startswith(task)]
+        assert len(shares) >= 4 and shares == sorted(shares) and shares[-1] == 100
+    assert all(any(f"a {word} brittle" in line for line in lines) for word in ("more", "less"))
+
+
+def test_a_peak_with_a_kink_in_a_parameter_is_said_to_be_rough():
+    """The envelope is capped at 1% more than the cohesion, so the peak rises with it only that far."""
+
+    def capped(pressure, material):
+        peak, residual = mohr_coulomb(pressure, material)
+        return peak - ufl.max_value(material.cohesion - 1.01 * case.material.cohesion, 0), residual
+
+    case = problem(0)[0]
+    result = sensitivity(Simulation(case, strength=capped))
+    assert result.located and "the peak is rough" in result.warnings[0]
+    assert not sensitivity(Simulation(case, strength=capped), check=False).warnings

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from audit.peaks import problem
 from verification.peaks import random_specimen
 
 from frictionfield import ConvergenceError, Simulation, load_case, run
@@ -48,21 +49,26 @@ def test_a_long_step_stops_at_the_strength_though_the_stress_turns():
     assert simulation.summary()["overstress"] < 0.02
 
 
-def test_a_wall_in_sand_stops_with_its_steps_and_its_cause(tmp_path):
-    """Its bands are one cell wide, so rounding decides whether it stalls or first meets a step that fails."""
-    with pytest.raises(ConvergenceError, match='hardly softens.*"plastic"') as stopped:
+def starve(patch):
+    """With a budget of three iterations, the short steps through a sound run's peak are a stall."""
+    for name, value in {"USUAL": 0, "WASTE": (3, 3), "HARD_STEPS": 0}.items():
+        patch.setattr(stall, name, value)
+
+
+def test_a_run_that_stops_in_sand_names_the_cause_and_the_law_that_suits_it(tmp_path, monkeypatch):
+    starve(monkeypatch)
+    with pytest.raises(ConvergenceError, match='stalled.*hardly softens.*"plastic"') as stopped:
         run(load_case("wall", SAND | {"material.fracture_energy": 1e4}), tmp_path, progress=False)
     results = Results(tmp_path)
     assert not results.summary["completed"] and str(stopped.value) in results.summary["reason"]
-    assert len(results.curve["step"]) == results.summary["steps"] + 1 > 5
+    assert len(results.curve["step"]) == results.summary["steps"] + 1
 
 
-def test_a_stalled_run_stops_and_loses_nothing(tmp_path, monkeypatch):
-    """With a budget of three iterations, the short steps through a sound run's peak are a stall."""
-    case = load_case("long-shear", {"phase_field.length": 0.008, "mesh.cells_per_length": 2, "loading.step": 1e-3})
+@pytest.mark.parametrize("seed", [0, 1], ids=["fei-choo", "plastic"])
+def test_a_stalled_run_stops_and_loses_nothing(seed, tmp_path, monkeypatch):
+    case = problem(seed)[0]
     with monkeypatch.context() as patch:
-        for name, value in {"USUAL": 0, "WASTE": (3, 3), "HARD_STEPS": 0}.items():
-            patch.setattr(stall, name, value)
+        starve(patch)
         with pytest.raises(ConvergenceError, match="stalled.*over 3 iterations.*resume"):
             run(case, tmp_path / "stalled", progress=False)
     results = Results(tmp_path / "stalled")

@@ -9,6 +9,7 @@ import numpy as np
 from pyadjoint import stop_annotating
 
 from frictionfield.analysis.fitting.apparatus import COMPLIANCE
+from frictionfield.analysis.progress import Progress, share_of_path
 from frictionfield.analysis.taping import private_tape
 from frictionfield.case.schema import Case
 from frictionfield.lab.experiments import Experiment
@@ -44,7 +45,7 @@ class Replica:
         self._legs = [(rows, end + zero) for rows, end in zeroed.legs()]
         self.simulation = Simulation(_as_accurate_as_needed(zeroed.case(case)))
 
-    def run(self, values: Mapping[str, float]) -> Array:
+    def run(self, values: Mapping[str, float], progress: Progress | None = None) -> Array:
         """One forward run: a row for each series."""
         simulation, engine = self.simulation, engine_of(self.simulation)
         offset, self._compliance = values[self._offset] if self._offset else 0.0, values.get(COMPLIANCE, 0.0)
@@ -53,10 +54,13 @@ class Replica:
             simulation.parameters[key] = fd.Function(simulation.parameters[key].function_space(), val=values[key])
         with private_tape() as self._tape:
             self._taped, ends = [self._read()], [0]
-            for rows, end in self._legs:
+            for leg, (rows, end) in enumerate(self._legs):
                 rise = self.experiment.force[rows.stop - 1] - float(self._taped[0][0])
-                for _ in () if engine.unloaded else engine.advance(float(end - offset - self._compliance * rise)):
+                for row in () if engine.unloaded else engine.advance(float(end - offset - self._compliance * rise)):
                     self._taped.append(self._read())
+                    if progress:
+                        path = [target for _, target in self._legs]
+                        progress.step(int(row["step"]), share_of_path(path, leg, row["displacement_m"]))
                     if engine.unloaded:
                         break
                 ends.append(len(self._taped) - 1)

@@ -12,6 +12,7 @@ from frictionfield.analysis.fitting.fit import Fit
 from frictionfield.analysis.fitting.replica import Replica
 from frictionfield.analysis.fitting.uncertainty import RESOLUTION, scatter
 from frictionfield.analysis.fitting.unknowns import DILATION, Array, Unknowns
+from frictionfield.analysis.progress import COMPILING, Progress
 from frictionfield.case.schema import Case
 from frictionfield.errors import ConvergenceError, InputError
 from frictionfield.lab.experiments import Experiment
@@ -71,6 +72,8 @@ class Search:
     def minimise(self, case: Case, start: Array, trials: int, outdated: Callable[[Array], bool]) -> Point:
         """On the mesh of `case`. A rough optimum will do where that mesh is `outdated`."""
         keys, self._outdated = self._unknowns.keys, outdated
+        if not self.trials:
+            self._say(COMPILING)
         self._replicas = [
             Replica(case, each, offset_key(i) if offset_key(i) in keys else None, DILATION in keys)
             for i, each in enumerate(self._experiments)
@@ -105,7 +108,9 @@ class Search:
             self._results = []
             for replica in self._replicas:
                 self.runs += 1
-                self._results.append(replica.run(values))
+                # The first trial shows the pace. After it, only a run of many steps speaks before its trial's line.
+                task = f"trial {self.trials}, running {replica.experiment.name}"
+                self._results.append(replica.run(values, Progress(self._say, task, 4 * (self.trials == 1))))
         except (InputError, ConvergenceError) as error:
             if self._best is None:
                 raise type(error)(f"at the starting values: {error}") from None
@@ -135,6 +140,8 @@ class Search:
     def _jacobian(self, x: Array) -> Array:
         assert np.array_equal(x, self._x), "least_squares asks for derivatives only at its latest trial"
         unknowns, replicas = self._unknowns, self._replicas
+        if self.trials == 1:
+            self._say("trial 1, sweeping along the runs for the derivatives...")
         series = (each for replica in replicas for each in replica.tangents(unknowns.keys))
         tangents = [weight * each for weight, each in zip(self._weights, series, strict=True)]
         jacobian = np.vstack([np.vstack(tangents) @ unknowns.values(x)[1], RESOLUTION * np.eye(len(x))])
