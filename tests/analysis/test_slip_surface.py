@@ -39,6 +39,7 @@ def test_a_wedge_in_3d_gives_points_all_over_its_plane():
     grid = Grid(size * np.array(list(product(range(13), repeat=3)), dtype=float), cells)
     points = trace(ANY, grid, band(grid.points @ normal + 0.1, size)[0], band(grid.centroids @ normal + 0.1, size)[1])
     assert np.abs(points @ normal + 0.1).max() < size / 2
+    assert 0 <= points.min() and points.max() <= 1
     assert np.ptp(points, axis=0) == pytest.approx([1, 0.75, 1], abs=2 * size)
 
 

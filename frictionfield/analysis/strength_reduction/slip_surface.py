@@ -66,6 +66,8 @@ def _centred(grid: Grid, points: Array, speed: Array, slip: Array) -> Array:
             weights = window * slip[near] * sizes[near] ** grid.dimension
             if (normal := weights @ gradients).any():
                 point += normal * (weights @ (centres[near] - point) @ normal) / (weights.sum() * (normal @ normal))
+        # Where the band meets the ground at a slant, that direction can lead into the air.
+        point[:] = point.clip(grid.points[corners].min(axis=(0, 1)), grid.points[corners].max(axis=(0, 1)))
     return points
 
 
