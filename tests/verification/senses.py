@@ -25,8 +25,11 @@ def _ground(full):
 
     slope = ({} if full else sized(0.4, 2)) | {"mesh.aligned": False, "loading.path": [0.11]}
     runs = [solved("slope", slope | sense) for sense in (AUTO, {})]
-    yield near("slope: peak (kN), against the sinistral run", *(run.peak().force / 1e3 for run in runs), 0.02)
+    # Frozen planes let the stress pass the envelope, so the sinistral run is too strong, and planes that turn must give
+    # less. The coarse mesh shows a third of that gap, so it is allowed only a third.
     found, given = (run.summary()["overstress"] for run in runs)
+    gap = 1 - runs[0].peak().force / runs[1].peak().force
+    yield within("slope: share by which the peak is below that with frozen planes", gap, 0, 0.03 if full else 0.01)
     yield within("slope: overstress", found, high=0.1, reference=f"sinistral: {given:.2g}")
 
     anchor = size(0.12) | {"loading.path": [0.006]}

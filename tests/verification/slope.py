@@ -8,6 +8,8 @@ from .lines import Line, check, near, sized, solved, within
 
 PAPER_PATH = 0.3
 """How far the paper pushes the footing, in m. The slope collapses sooner: see docs/model.md."""
+FINEST_PEAK = 656.8
+"""In kN, at L = 0.2 m and L/h = 10. It is our own result, and guards against a drift."""
 
 
 def slip_surface(simulation):
@@ -23,11 +25,20 @@ def slip_surface(simulation):
     return np.array([[*(np.average(v[s], weights=damage[s] ** 8) for v in (x, y)), damage[s].max()] for s in sectors])
 
 
-def limit_equilibrium(simulation, peak):
+def _damage_at_peak(simulation, ridge):
+    """The largest damage near each point of the final ridge, when the force peaks."""
+    earlier = Simulation(simulation.case)
+    earlier.advance(simulation.peak().displacement)
+    points, damage = earlier.mesh.coordinates.dat.data_ro, earlier.damage.dat.data_ro
+    return [damage[np.linalg.norm(points - x, axis=1) < simulation.case.phase_field.length].max() for x in ridge[:, :2]]
+
+
+def limit_equilibrium(simulation, peak, damage=None):
     """The footing load that holds the sliding mass, by Bishop's simplified method on a circle through the ridge.
 
     The strength left is p tan φ_r plus the closed form's share, at the ridge's damage, of the drop Δτ. Δτ is that at
-    the pressure which the same method gives for the peak load.
+    the pressure which the same method gives for the peak load. Given the `damage` along the ridge at the peak, it is an
+    upper bound on that peak, since the soil near the toe has not yet reached its strength.
     """
     ridge, material = slip_surface(simulation), simulation.case.material
     a, b, c = np.linalg.lstsq(np.c_[2 * ridge[:, :2], np.ones(len(ridge))], (ridge[:, :2] ** 2).sum(axis=1))[0]
@@ -42,7 +53,7 @@ def limit_equilibrium(simulation, peak):
     cosine = np.sqrt(1 - sine**2)
     friction, residual = np.tan(np.radians([material.friction_angle, material.residual_friction_angle]))
     pressure = ((weight + peak * footing) / width - material.cohesion * sine / cosine) / (1 + friction * sine / cosine)
-    damage = np.interp(x, ridge[:, 0], ridge[:, 2])
+    damage = np.interp(x, ridge[:, 0], ridge[:, 2] if damage is None else damage)
     left = (material.cohesion + pressure * (friction - residual)) * (1 - damage) / np.sqrt(1 + damage)
     factor = cosine + sine * residual
     return np.sum((left * width + weight * residual) / factor - weight * sine) / (footing @ (sine - residual / factor))
@@ -55,7 +66,9 @@ def slope(full):
     simulation = solved("slope", size)
     summary, curve, ridge = simulation.summary(), simulation.curve, slip_surface(simulation)
     peak = summary["peak_force_N"]
-    yield within("peak (kN)", peak / 1e3, high=841, reference="Bishop, no softening: 841")
+    yield near("peak (kN), against ours on the finest mesh", peak / 1e3, FINEST_PEAK, 0.01)
+    bound = limit_equilibrium(simulation, peak, _damage_at_peak(simulation, ridge))
+    yield within("peak over Bishop's load, with the strength that is left then", peak / bound, 0.85, 1)
     yield within("bands", len(summary["bands"]), 1, 1)
     yield within("misfit between the band and its planes (°)", summary["band_misfit_deg"], high=15)
     yield within(
