@@ -54,64 +54,53 @@ class Linearised:
 
     def tangent(self, start: State, end: State, change: Variation) -> Variation:
         """The change in `end` for a change in `start`."""
-        system, loads, total, phase = self.system, self.system.loads, self.system.domain.sum, end.control.phase
-        follows = self._linearise(start, end)
-        last_load, last_displacement = (change.load, change.displacement) if start.control.phase == phase else (0, 0)
-        forcing = (
-            system.rollers.forces(self._forms.residual(self._forces(change.table)))
-            - change.pressure * loads.confinement
-        )
-        gradient = system.control_gradient()
-        load, origin = change.target * (gradient is None), total(loads.pattern * change.z) - last_displacement
-        moved = loads.displaces(phase) * (load - last_load) * loads.pattern
-        z = self._linear.solve(-forcing, follows * change.z + moved)
-
-        if gradient is not None:
+        system, total, follows = self.system, self.system.domain.sum, self._linearise(start, end)
+        rule, same_phase = system.constraint, start.control.phase == end.control.phase
+        last_load, last_displacement = (change.load, change.displacement) if same_phase else (0, 0)
+        origin = last_displacement - rule.compliance * last_load - total(rule.gauge * change.z)
+        forcing = system.rollers.forces(self._forms.residual(self._forces(change.table)))
+        forcing = forcing - change.pressure * system.loads.confinement
+        load = change.target * (rule.gradient is None)
+        z = self._linear.solve(-forcing, follows * change.z + (load - last_load) * rule.motion)
+        if rule.gradient is not None:
             unit = self._linear.solve(*system.unit_load())
-            gap = change.target + (end.control.quantity == "displacement") * origin - total(gradient * z)
-            load = gap / total(gradient * unit)
+            gap = change.target - rule.of_displacement * origin - total(rule.gradient * z)
+            load = gap / system.control_rate(unit)
             z = z + load * unit
-        if loads.pushes(phase):
-            displacement, force = total(loads.pattern * z) - origin, load
-        else:
-            displacement, force = load, total(loads.reaction * (self._linear.multiply(z) + forcing))
+        displacement = origin + total(rule.gauge * z) + rule.compliance * load
+        force = rule.force_rate * load + total(rule.reaction * (self._linear.multiply(z) + forcing))
 
         table, kinematics = change.table.copy(), self._forms.gather(system.rollers.displacements(z))
-        table[:, system.remembered] = self._update(kinematics, change.table, np.zeros(1))
+        table[:, system.remembered] = self._update(kinematics, change.table, np.array([rule.weakening * load]))
         return Variation(z, system.averaged(table), change.pressure, load, displacement, force)
 
     def adjoint(self, start: State, end: State, weight: Variation) -> Variation:
         """A derivative with respect to `end`, as one with respect to `start`. It is `tangent`, transposed."""
-        system, loads, total, phase = self.system, self.system.loads, self.system.domain.sum, end.control.phase
-        follows = self._linearise(start, end)
+        system, total, follows = self.system, self.system.domain.sum, self._linearise(start, end)
+        rule, same_phase = system.constraint, start.control.phase == end.control.phase
         averaged = system.averaged(weight.table / self._volumes) * self._volumes
         kinematics, table, factor = self._update.transposed(averaged[:, system.remembered])
-        z = system.rollers.forces(self._forms.scatter(kinematics)) + weight.z
         table[:, system.remembered.stop :] += weight.table[:, system.remembered.stop :]
 
-        if loads.pushes(phase):
-            load, origin, forcing = weight.load + weight.force, -weight.displacement, np.zeros_like(z)
-            z = z + weight.displacement * loads.pattern
-            if loads.weakened:
-                load += system.compliance * weight.displacement + total(factor)
-        else:
-            load, origin, forcing = weight.load + weight.displacement, 0.0, weight.force * loads.reaction
-            z = z + self._linear.multiply(forcing, transpose=True)
-        if (gradient := system.control_gradient()) is not None:
+        forcing, origin = weight.force * rule.reaction, weight.displacement
+        z = weight.z + system.rollers.forces(self._forms.scatter(kinematics)) + weight.displacement * rule.gauge
+        z = z + self._linear.multiply(forcing, transpose=True)
+        load = weight.load + rule.compliance * weight.displacement + rule.force_rate * weight.force
+        load += rule.weakening * total(factor)
+        if rule.gradient is not None:
             unit = self._linear.solve(*system.unit_load())
             multiplier = (load + total(z * unit)) / system.control_rate(unit)
-            z = z - multiplier * gradient
-            origin += (end.control.quantity == "displacement") * multiplier
+            z, origin = z - multiplier * rule.gradient, origin - rule.of_displacement * multiplier
 
         solution = self._linear.solve(z, transpose=True)
         prescribed = follows * (z - self._linear.multiply(solution, transpose=True))
-        forcing = forcing - solution
-        same_phase = start.control.phase == phase
+        forcing, moved = forcing - solution, total(prescribed * rule.motion)
+        through_forms = self._forms.residual_transposed(system.rollers.displacements(forcing))
         return Variation(
-            prescribed + origin * loads.pattern,
-            table + self._forces.transposed(self._forms.residual_transposed(system.rollers.displacements(forcing)))[0],
-            pressure=weight.pressure - total(forcing * loads.confinement),
-            load=(system.compliance * origin - total(prescribed * loads.pattern) * loads.displaces(phase)) * same_phase,
-            displacement=-origin * same_phase,
-            target=load + total(prescribed * loads.pattern) if gradient is None else multiplier,
+            prescribed - origin * rule.gauge,
+            table + self._forces.transposed(through_forms)[0],
+            pressure=weight.pressure - total(forcing * system.loads.confinement),
+            load=-(rule.compliance * origin + moved) * same_phase,
+            displacement=origin * same_phase,
+            target=load + moved if rule.gradient is None else multiplier,
         )

@@ -81,7 +81,7 @@ class NodalBlock(_Reading):
 
 
 class CellBlock(_Reading):
-    """One of the law's outputs."""
+    """One of the law's outputs. It depends on z, and on the internal variables at the start of the last step."""
 
     def _show(self, run: Taped) -> None:
         self._system.use(run.setup)
@@ -91,20 +91,22 @@ class CellBlock(_Reading):
         self._show(inputs[0])
         return fields.output(self._system, self._name)
 
-    def _tangent(self, run: Taped, change: Variation) -> fd.Function:
-        function = fd.Function(self.get_outputs()[0].output.function_space())
-        if self._name not in fields.LABELS:
-            self._show(run)
-            z = self._system.rollers.displacements(change.z)
-            function = self.sweeps.output(self._name)(z, change.table)
-        return function
+    def evaluate_tlm_component(self, inputs: list[Taped], changes: list[Variations], *_: Any) -> fd.Function:
+        if self._name in fields.LABELS:
+            return fd.Function(self.get_outputs()[0].output.function_space())
+        self._show(inputs[0])
+        depth, zero = inputs[0].trajectory.depth, self.sweeps.linearised.zero()
+        z = self._system.rollers.displacements(changes[0].get(depth, zero).z)
+        return self.sweeps.output(self._name)(z, changes[0].get(depth - 1, zero).table)
 
-    def _adjoint(self, run: Taped, weight: fd.Cofunction) -> Variation:
+    def evaluate_adj_component(self, inputs: list[Taped], weights: list[fd.Cofunction], *_: Any) -> Variations:
         if self._name in fields.LABELS:
             raise InputError(f"fields: {self._name} is a label, and has no derivative")
-        self._show(run)
-        z, table = self.sweeps.output(self._name).transposed(weight)
-        return Variation(self._system.rollers.forces(z), table)
+        self._show(inputs[0])
+        (z, table), depth = self.sweeps.output(self._name).transposed(weights[0]), inputs[0].trajectory.depth
+        return Variations(
+            {depth: Variation(self._system.rollers.forces(z), 0 * table), depth - 1: Variation(0 * z, table)}
+        )
 
 
 class PeakBlock(RunBlock):

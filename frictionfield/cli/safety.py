@@ -27,6 +27,7 @@ def configure(parser: ArgumentParser) -> None:
         "--solve", metavar="KEY", help="also find the value at which F = 1, such as of cohesion or seismic.coefficient"
     )
     parser.add_argument("--maps", action="store_true", help="also draw where in the ground c and φ matter")
+    parser.add_argument("--verify", action="store_true", help="check the gradient by two more runs for each parameter")
     parser.add_argument("--no-bounds", action="store_true", help="skip the two runs at peak and at residual strength")
 
 
@@ -55,7 +56,7 @@ def execute(args: Namespace) -> int:
     with held(folder, comm, lambda: check_output(folder, ours, args.overwrite)):
         simulation = Simulation(case)
         announce(simulation, reporter)
-        result = safety(simulation, bounds=not args.no_bounds, progress=reporter.say)
+        result = safety(simulation, bounds=not args.no_bounds, verify=args.verify, progress=reporter.say)
         _print(result, case)
         reporter.warn(result.warnings)
         solved = _solve(case, args.solve, result, reporter) if args.solve else None
@@ -129,6 +130,7 @@ def _record(result: "Safety", solved: "BackAnalysis | None", case: "Case") -> di
             {"name": region.name, "gradient": gradient}
             for region, gradient in zip(case.regions, result.region_gradients, strict=True)
         ],
+        "verification": {key: asdict(check) for key, check in result.differences.items()} or None,
         "reliability": result.reliability and asdict(result.reliability),
         "curve": {name: values.tolist() for name, values in result.curve.items()},
         "cells": result.surface.function_space().dim(),
@@ -167,6 +169,17 @@ def _print(result: "Safety", case: "Case") -> None:
         rows.append([name, f"{value:.5g}", MATERIAL_UNITS[key], f"{derivative:z.4g}", f"{elasticity:z.4f}"])
     if result.located:
         print_table(["Parameter", "Value", "Unit", "F per unit", "% per %"], rows)
+    if result.differences:
+        rows = [
+            [
+                key,
+                "failed" if check.value is None else f"{check.value:z.4g}",
+                check.scheme,
+                "yes" if check.agrees else "NO",
+            ]
+            for key, check in result.differences.items()
+        ]
+        print_table(["Checked by separate runs", "F per unit", "Difference", "Agrees"], rows)
     if chance := result.reliability:
         print(f"Reliability index {chance.index:.3f}; probability of failure {chance.probability_of_failure:.3g}\n")
         rows = [[key, f"{chance.design_point[key]:.3f}", f"{share:.1%}"] for key, share in chance.shares.items()]

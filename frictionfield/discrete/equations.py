@@ -23,7 +23,7 @@ from frictionfield.discrete.points.kernel import PointDerivative, PointMap, Poin
 from frictionfield.discrete.points.table import PointFields
 from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR, Named, Setting, law_of
 
-COMMON = dict.fromkeys(("modulus", "is_youngs", "poisson_ratio", "density", "volume_factor"), SCALAR)
+COMMON = dict.fromkeys(("modulus", "is_youngs", "poisson_ratio", "density", "volume_factor", "on_free_face"), SCALAR)
 COMMON |= dict(initial_stress=SYMMETRIC)
 """The parameters of every law."""
 
@@ -81,10 +81,10 @@ class Equations:
         """The UFL of each map, as a row of the table that it fills."""
         law, ground, forces, domain = self.law, self.ground, self.forms.forces, self.domain
         given, point = self.points.unpack(), self._point(self.forms.kinematics.function)
-        at = ground.for_law(given) if ground else given
+        at = ground.for_law(given) if ground else Named(**vars(given), reference_stress=given.initial_stress)
         active, stressed = (ground.now.active, ground.now.stressed) if ground and ground.changes else (1, 1)
         response, weight = law.respond(point, at), given.volume_factor
-        balance, rows = law.balance(response, point, at), {}
+        balance, rows, masses = law.balance(response, point, at), {}, {}
 
         y: dict[str, Any] = dict(gradient=weight * stressed * balance.stress)
         ghost = GHOST * (1 - active)
@@ -101,6 +101,7 @@ class Equations:
             mass = equation.mass + (2 * ghost * law.damage_cost(given) if name == "damage" else 0)
             eye, gradient = fd.Identity(domain.dimension), getattr(point, f"{name}_gradient")
             flux = equation.point_diffusivity * gradient + (0 * gradient if equation.flux is None else equation.flux)
+            masses[name] = mass + share * equation.point_mass
             y[name] = share * (equation.point_mass * getattr(point, name) - equation.source)
             y |= {f"{name}_gradient": share * flux, f"{name}_mass": mass}
             y[f"{name}_diffusivity"] = equation.diffusivity * eye
@@ -125,6 +126,7 @@ class Equations:
         rows["damping"] = forces.pack(
             gradient=weight * active * damping, damage=self._convexity * concavity * change.damage
         )
+        rows["masses"] = forces.pack(**masses)
         rows["concavity"], rows["cost"] = [concavity], forces.pack(damage=law.damage_cost(given))
 
         seen = Named(**vars(response))
@@ -148,7 +150,7 @@ class Equations:
         self._graphs = graphs = dict(zip(rows, ca.vertsplit(maps(sum(rows.values(), [])), ends), strict=True))
         self._forces, self._observe = PointMap(maps, graphs["forces"]), PointMap(maps, graphs["response"])
         self._external, self._cost = PointMap(maps, graphs["external"]), PointMap(maps, graphs["cost"])
-        self._concavity = PointMap(maps, graphs["concavity"])
+        self._concavity, self._masses = PointMap(maps, graphs["concavity"]), PointMap(maps, graphs["masses"])
 
         tangent = ca.jacobian(graphs["forces"], maps.symbol(forms.kinematics.function))
         tangent = ca.sparsify(tangent + ca.jacobian(graphs["damping"], maps.symbol(self._change)))
@@ -219,6 +221,10 @@ class Equations:
         forces, d = self._forces(), self.columns["damage"]
         forces[:, : self.forms.kinematics.width] = 0
         return self.domain.sum(self.forms.residual(forces)[:, d] * self.z.dat.data_ro[:, d]) / 2
+
+    def lumped_masses(self) -> Array:
+        """The row sums of each nodal field's Helmholtz operator, in the field's column of an array shaped like z."""
+        return self.forms.residual(self._masses())
 
     def field_matrix(self, name: str) -> Callable[[], PETSc.Mat]:
         """What assembles the Helmholtz operator of one nodal field."""

@@ -12,6 +12,7 @@ from ufl.core.expr import Expr
 
 from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.boundary.free_faces import FreeFaces
 from frictionfield.discrete.domain import Domain
 from frictionfield.discrete.points.table import PointFields
 from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR, Named
@@ -23,7 +24,11 @@ GHOST = 1e-9
 
 
 def has_ground(case: Case) -> bool:
-    return bool(case.water or case.seismic or case.ground_keys or case.has_earthworks)
+    return bool(case.water or case.seismic or case.ground_keys or case.has_earthworks or _least_depth(case))
+
+
+def _least_depth(case: Case) -> float:
+    return case.safety.least_depth if case.loading.control == "strength" else 0.0
 
 
 def overburden_stages(case: Case) -> dict[str, int]:
@@ -46,8 +51,19 @@ class Ground:
         wet = case.water or {"pore_pressure", "pore_pressure_ratio"} & set(self._keys)
         self.outputs = {name: name for name in ["pore_pressure"] * bool(wet) + ["present"] * self.changes}
 
-        names = ("active", "stressed", "present", "native", "soaked", "hydrostatic", "uplift")
-        self.state = PointFields(domain.mesh, domain.degree, seepage=VECTOR, **dict.fromkeys(names, SCALAR))
+        names = (
+            "active",
+            "stressed",
+            "present",
+            "native",
+            "soaked",
+            "hydrostatic",
+            "uplift",
+            "skin_depth",
+            "on_free_face",
+        )
+        ranks = dict(seepage=VECTOR, skin_normal=VECTOR) | dict.fromkeys(names, SCALAR)
+        self.state = PointFields(domain.mesh, domain.degree, **ranks)
         self.now = self.state.unpack()
         """The state of a point's cell at the moment."""
         self._rows = self.state.space.cell_node_list[: len(domain.cell_ids)]
@@ -67,7 +83,14 @@ class Ground:
     def move_to(self, moment: Moment) -> None:
         if moment == self._moment:
             return
-        self._moment, case, works, mine = moment, self._case, self.works, self._domain.cell_ids
+        case, works, mine = self._case, self.works, self._domain.cell_ids
+        if not self._moment or self.changes and self._moment.stage != moment.stage:
+            faces = FreeFaces(case, self._domain.grid, works.active(moment.stage))
+            depth, normal = faces.nearest(self._corners.mean(axis=1))
+            self._set("on_free_face", faces.by_cell()[mine])
+            self._set("skin_depth", np.where(depth < _least_depth(case), depth, 0))
+            self._set("skin_normal", normal)
+        self._moment = moment
         wet, seepage = wetness(case, moment, self._corners)
         self._set("seepage", seepage)
         self._set("soaked", wet * self.saturates[mine])
@@ -112,9 +135,12 @@ class Ground:
     def for_law(self, at: Named) -> Named:
         """The parameters as the law sees them. A cell that is not active cannot break."""
         now = self.now
-        changes = dict(initial_stress=(now.native if self.changes else 1) * at.initial_stress + self.at_rest(at))
+        given = (now.native if self.changes else 1) * at.initial_stress
+        changes = dict(initial_stress=given + self.at_rest(at))
+        # Once the weight is on, the stress at rest is part of what the ground has found for itself.
+        changes["reference_stress"] = given + (1 - self._loaded) * self.at_rest(at)
         if self.changes:
-            changes["fracture_energy"] = now.active * at.fracture_energy
+            changes |= dict(fracture_energy=now.active * at.fracture_energy, on_free_face=now.on_free_face)
         return Named(**vars(at) | changes)
 
     def felt(self, strain: Expr, at: Named) -> Expr:
@@ -132,7 +158,13 @@ class Ground:
         if "saturated_density" in self._keys:
             density += now.soaked * (at.saturated_density - at.density)
         force = self._loaded * (density * gravity - now.seepage) + density * self._shaking
-        return now.present * force, self.excess(at) * fd.Identity(self._domain.dimension) + self.propped(at)
+        stress = self.excess(at) * fd.Identity(self._domain.dimension) + self.propped(at)
+        if _least_depth(self._case):
+            # The shear stress of an infinite slope is taken off the skin, and acts only on the ground below it.
+            n = now.skin_normal
+            shear = now.active * now.skin_depth * (force - fd.dot(force, n) * n)
+            stress -= fd.outer(shear, n) + fd.outer(n, shear)
+        return now.present * force, stress
 
     def reported(self, at: Named) -> dict[str, Expr]:
         pressure = self._loaded * self.now.present * self.now.hydrostatic + self.excess(at)

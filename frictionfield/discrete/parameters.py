@@ -14,6 +14,7 @@ from frictionfield.case.material import GROUND_KEYS, GROWING, MODULI, PLASTIC_KE
 from frictionfield.case.messages import unknown_key
 from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array
+from frictionfield.discrete.boundary.free_faces import FreeFaces
 from frictionfield.discrete.depths import Depths
 from frictionfield.discrete.equations import Equations
 from frictionfield.discrete.points.table import symmetric_pairs
@@ -102,7 +103,11 @@ class ParameterMap:
         self._confined = np.array([-1.0 * (pair in [2 * a for a in case.loading.confined_axes]) for pair in pairs])
 
         volume = domain.volume_factors if equations.uses_mean_gradient else np.ones(len(domain.grid.cells))
-        for name, values in {**initial, "volume_factor": volume}.items():
+        for name, values in {
+            **initial,
+            "volume_factor": volume,
+            "on_free_face": FreeFaces(case, domain.grid).by_cell(),
+        }.items():
             self._offset[:, points.columns[name]] = np.reshape(values, (len(values), -1))[self.cell_ids]
         self._offset[:, columns["fracture_energy"]] *= self.breakable
         if "fracture_energy" in self._scale:
@@ -190,7 +195,10 @@ class ParameterMap:
     def table(self, values: Mapping[str, Any]) -> Array:
         """The table before the first step, checked."""
         self._check_keys(values)
-        table = self._offset + self.linear(values)
+        return self.checked(self._offset + self.linear(values))
+
+    def checked(self, table: Array) -> Array:
+        """The same table. Raises `InputError` if a parameter is out of its range at any point."""
         for key in (key for key in _RANGES if key in self._columns):
             rule, holds = _RANGES[key]
             exempt = ~self.breakable & (key == "fracture_energy")

@@ -1,6 +1,6 @@
 """A converged state, and what defines the step to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from frictionfield.discrete.assembly import Array
@@ -19,6 +19,8 @@ class Control:
     target: float
     turning: bool = False
     """Whether the step reverses the loading or starts a phase."""
+    gauge: Array | None = field(default=None, compare=False, repr=False)
+    """In a strength reduction: the pattern whose product with a change in z is the displacement."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +31,11 @@ class State:
     z: Array
     """The displacement and the law's nodal fields."""
     history: Array
-    sliding: Array
+    """The internal variables at the end of the step."""
+    start_history: Array
+    """Those at its start. With them z gives the stress that is in equilibrium."""
+    dissipation_terms: Array
     """What the law keeps to integrate its dissipation."""
-    motion: Array | None = None
-    """While the strength is being reduced: the pattern along which the next step moves, which is how this one did."""
     load: float = 0.0
     """The prescribed displacement, or under force control the force."""
     displacement: float = 0.0

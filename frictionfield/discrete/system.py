@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.boundary.loads import Loads, loaded_boundaries
+from frictionfield.discrete.constraint import constraint_of
 from frictionfield.discrete.domain import Domain
 from frictionfield.discrete.equations import Equations
 from frictionfield.discrete.parameters import ParameterMap
@@ -95,8 +96,8 @@ class System:
         self.use(setup)
         z = np.zeros_like(self.equations.z.dat.data_ro)
         z[:, self.d] = self._initial_damage * ~self.unbreakable
-        sliding = np.zeros((len(setup.table), self.law.kept))
-        return setup, State(Control(0, "displacement", 0.0), z, setup.table[:, self.remembered], sliding)
+        history, terms = setup.table[:, self.remembered], np.zeros((len(setup.table), self.law.kept))
+        return setup, State(Control(0, "displacement", 0.0), z, history, history, terms)
 
     def use(self, setup: Setup) -> None:
         if setup is self._setup:
@@ -118,8 +119,6 @@ class System:
             self.domain.sum(strength / at["modulus"] * volumes) / self.domain.sum(volumes) * self.size
         )
         """A displacement typical of the elastic range."""
-        self.compliance = self.loads.weakened * self.displacement_scale / setup.reduction
-        """The displacement that a unit of the load counts as. Without it an elastic body would have no path."""
 
     def check_length(self) -> None:
         """Refuse an L past its bound at any point of the latest trial."""
@@ -132,8 +131,8 @@ class System:
             )
 
     def show(self, state: State) -> None:
-        """Fill `Equations.response` and `Equations.points` with a converged state."""
-        self.begin(state, replace(state.control, turning=False))
+        """Fill `Equations.response` as the step to a converged state did."""
+        self.begin(replace(state, history=state.start_history), state.control)
         self.trial(state.z, state.load)
         self.observe()
 
@@ -162,8 +161,9 @@ class System:
 
     def begin(self, start: State, control: Control) -> None:
         self.start, self.control = start, control
-        if self.loads.weakened:
-            self.loads.pattern = np.zeros_like(start.z) if start.motion is None else start.motion
+        self.constraint = constraint_of(
+            control, self.loads, self.volume_gradient, self.reduction, self.displacement_scale
+        )
         self.held: NDArray[np.bool_] = self.loads.held(control.phase).copy()
         self.held[:, self.d] |= self.unbreakable
         self.equations.points.function.dat.data[:, self.remembered] = start.history
@@ -171,51 +171,38 @@ class System:
         self.equations.start_step()
 
     def trial(self, z: Array, load: float) -> Trial:
-        start, phase, loads, total = self.start, self.control.phase, self.loads, self.domain.sum
+        start, phase, loads, total, rule = self.start, self.control.phase, self.loads, self.domain.sum, self.constraint
         self.equations.move_to(self.rollers.displacements(z))
         loads.apply(phase, load)
-        if loads.weakened:
-            self.equations.factor.assign(self.reduction + load * loads.pushes(phase))
+        self.equations.factor.assign(self.reduction + load * rule.weakening)
         residual = self.rollers.forces(self.equations.residual()) - loads.dead(phase, load)
 
-        last_load, last_displacement = start.origin(phase)
-        displacement, force, moved = load, total(residual * loads.reaction), z - start.z
-        if loads.pushes(phase):
-            displacement, force = last_displacement + total(moved * loads.pattern), load
-            if loads.weakened:
-                displacement, force = displacement + self.compliance * (load - last_load), self.reduction + load
-            else:
-                residual -= load * loads.pattern
-        elif loads.displaces(phase):
-            moved -= (load - last_load) * loads.pattern
-        np.copyto(residual, moved, where=self.held)
+        (last_load, last_displacement), moved = start.origin(phase), z - start.z
+        displacement = (
+            last_displacement - rule.compliance * last_load + rule.compliance * load + total(moved * rule.gauge)
+        )
+        force = rule.force_origin + rule.force_rate * load + total(residual * rule.reaction)
+        residual -= load * rule.reference_load
+        np.copyto(residual, moved - (load - last_load) * rule.motion, where=self.held)
         return Trial(z, load, residual, displacement, force, total(z * self.volume_gradient))
 
-    def control_gradient(self) -> Array | None:
-        """Of the controlled quantity with respect to z; None if that quantity is the load itself."""
-        if self.control.quantity == "damage":
-            return self.volume_gradient
-        return self.loads.pattern if self.loads.pushes(self.control.phase) else None
-
     def control_rate(self, unit: Array) -> float:
-        """The change in the controlled quantity, if z changes by `unit` for a unit of the load."""
-        if (gradient := self.control_gradient()) is None:
-            return 1.0
-        return self.domain.sum(gradient * unit) + self.compliance * (self.control.quantity == "displacement")
+        """The change in the prescribed quantity, if z changes by `unit` for a unit of the load."""
+        gradient = self.constraint.gradient
+        return self.constraint.load_rate + (0.0 if gradient is None else self.domain.sum(gradient * unit))
 
-    def _motion(self, change: Array) -> Array:
-        """The pattern that measures a change like this one by its largest displacement."""
-        motion = np.zeros_like(change)
-        motion[:, self.u] = change[:, self.u] * self.volume_gradient[:, [self.d]]
-        largest = self.domain.max(np.linalg.norm(self.rollers.displacements(change)[:, self.u], axis=1))
-        return motion * largest / (self.domain.sum(motion * change) + 1e-300)
+    def force_rate(self, forces: Array) -> float:
+        """The change in the force for a unit of the load, if the residual changes by `forces` at the supports."""
+        return self.constraint.force_rate + self.domain.sum(self.constraint.reaction * forces)
 
     def unit_load(self) -> tuple[Array, Array]:
-        """The forces and the prescribed displacements that a unit of the main load adds."""
-        pattern = self.loads.pattern
-        if self.loads.weakened:
-            return -self.rollers.forces(self.equations.factor_derivative()), 0 * pattern
-        return (pattern, 0 * pattern) if self.loads.force_controlled else (0 * pattern, pattern)
+        """The forces and the prescribed displacements that a unit of the load adds."""
+        rule = self.constraint
+        weakening = rule.weakening and rule.weakening * self.rollers.forces(self.equations.factor_derivative())
+        return rule.reference_load - weakening, rule.motion
+
+    def largest_displacement(self, change: Array) -> float:
+        return self.domain.max(np.linalg.norm(self.rollers.displacements(change)[:, self.u], axis=1))
 
     def concavity(self, direction: Array) -> Array:
         """The product with what a `convexity` of 1 adds to the Jacobian."""
@@ -265,7 +252,7 @@ class System:
         self.observe()
         history = self.averaged(seen.function.dat.data_ro[:, self.equations.updated].copy())
 
-        spent = self.law.dissipation(seen, start.sliding)
+        spent = self.law.dissipation(seen, start.dissipation_terms)
         if spent.fracture is None:
             fracture = total(seen["crack_energy"] * volumes) + self.equations.gradient_energy()
         else:
@@ -279,14 +266,14 @@ class System:
             loads.apply(control.phase, trial.load)
         else:
             work += loads.gravity_factor(control.phase, mean_load) * (potential - start.potential)
-        if control.phase == loads.main and not loads.weakened:
+        if control.phase == loads.main and not self.constraint.weakening:
             work += (trial.force + start.force) / 2 * (trial.displacement - last_displacement)
         return State(
             control,
             trial.z,
             history,
+            start.history,
             spent.kept,
-            self._motion(trial.z - start.z) if loads.weakened and control.phase == loads.main else None,
             load=trial.load,
             displacement=trial.displacement,
             force=trial.force,

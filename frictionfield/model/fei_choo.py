@@ -119,7 +119,7 @@ class FeiChoo(Law):
         ("g", "m", "contact_state", "friction_limit", "stored_energy", "crack_energy"), SCALAR
     )
     outputs = dict(
-        stress="stress", slip="mean_slip", slip_normal="normal", degradation="g", contact_state="contact_state"
+        stress="stress", slip="mean_slip", slip_normal="next_normal", degradation="g", contact_state="contact_state"
     )
     lagged: tuple[str, ...] = ("nearby_pressure", "nearby_weight")
     planes = "normal"
@@ -279,6 +279,9 @@ class FeiChoo(Law):
             # While slip grows, a band's flanks must be free to hand theirs to its core, so they remember none of it.
             memory=conditional(seen.growing > 0.5, 0, 1) * self._memory(at),
         )
+
+    def inelastic_strain(self, seen: Any) -> Array:
+        return np.asarray(seen["mean_slip"])
 
     def dissipation(self, seen: Any, before: Array) -> Dissipation:
         slip, limit = seen["mean_slip"], seen["friction_limit"]

@@ -139,7 +139,7 @@ class Law(ABC):
     """The part of the response that is read after a step. It includes the `stress`, the `stored_energy`, the share `g`
     of the strength drop that is left, and the ductility `m`, which is the process zone's length over L."""
     outputs: Mapping[str, str]
-    """The cell fields of a frame, each with its name in the response."""
+    """The cell fields of a frame, each with its name in the response, or as `next_NAME` for an internal variable."""
     kept: int
     """The columns of `Dissipation.kept`."""
 
@@ -188,6 +188,19 @@ class Law(ABC):
     @abstractmethod
     def dissipation(self, seen: Any, before: Array) -> Dissipation:
         """Of a converged step. `seen[name]` is an array of its response, and `before` is what the last step kept."""
+
+    @abstractmethod
+    def inelastic_strain(self, seen: Any) -> Array:
+        """From the arrays of a response: at each point, a row whose length is the shear strain that has slipped."""
+
+    def strength_scaling(self, at: Mapping[str, Array]) -> dict[str, Array]:
+        """For a strength reduction: the derivative in ln k of each parameter, if every strength is multiplied by k."""
+        raise NotImplementedError
+
+    def unsoftening(self, at: Mapping[str, Array], residual: bool) -> dict[str, Array]:
+        """For the bounds on a factor of safety: the parameters that change if every point stays at its peak strength,
+        or starts at its `residual` one."""
+        raise NotImplementedError
 
     def damping(self, response: Any, last: Named, at: Named, change: Named) -> Expr:
         """A stress, linear in the `change` of the unknowns, that stiffens the tangent where Newton's method would

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ufl import Identity, conditional, dot, inner, max_value, min_value, sqrt
+from ufl import Identity, conditional, dot, inner, max_value, min_value, sqrt, tr
 from ufl.core.expr import Expr
 
 from frictionfield.case.schema import Case
@@ -40,6 +40,8 @@ from frictionfield.preprocess.selection import cell_materials
 
 SMOOTHING = 0.5
 """The pressure that sets the strength is smoothed over this many L, and over one cell where that is more."""
+FACE_WEIGHT, LEAST_SHARE = 1e3, 1e-6
+"""The weights in a smoothed pressure of a cell on a free face, and of one that takes no part in it."""
 BESIDE_BAND = 0.01
 """A band's own pressure is a second mean, in which points that have not softened count only this much."""
 TAKEOVER = 4
@@ -47,7 +49,7 @@ TAKEOVER = 4
 CORE = 2.0
 """The width of the zone that slips, in cells, where a band crosses a mesh that ignores it."""
 SPRING = 1e-8
-"""The share of the stress that stays elastic, so that a mechanism has a position."""
+"""The share of one step's plastic strain that stays elastic during that step, so that a mechanism has a position."""
 LEAST_STRENGTH = 1e-10
 """Of the shear modulus. Without it a stress of zero would have no direction to yield in."""
 HOURGLASS, ELASTIC_HOURGLASS, LEAST_HOURGLASS = 1e-3, 0.1, 1e-6
@@ -78,14 +80,13 @@ class Response:
     pressure: Expr
     dilation: Expr
     """With the smoothed pressure, and the sine of the dilation angle, these give the work of each part."""
-    source: Mapping[str, Expr]
-    """The right side of each nodal field's equation."""
+    pressure_change: Expr
+    """The point's own mean stress, less that of the reference stress."""
     emphasis: Expr
     """The point's further weight in the band's pressure."""
     g: Expr
     m: Expr
     slip: Expr
-    contact_state: Expr
     stored_energy: Expr
 
 
@@ -117,11 +118,11 @@ class Plastic(Law):
     reported = dict(stress=SYMMETRIC) | dict.fromkeys(
         (
             *("shear", "opening", "drive", "yielding", "strength", "tension", "pressure", "dilation", "driven"),
-            *("capacity", "g", "m", "slip", "contact_state", "stored_energy"),
+            *("capacity", "g", "m", "slip", "stored_energy"),
         ),
         SCALAR,
     )
-    outputs = dict(stress="stress", plastic_shear="slip", degradation="g", contact_state="contact_state")
+    outputs = dict(stress="stress", plastic_shear="slip", degradation="g", contact_state="next_state")
     kept = 4
     convex = mean_gradient = True
     least_m, refuses = WELL_BELOW, False
@@ -132,6 +133,7 @@ class Plastic(Law):
             raise InputError(
                 f'{" and ".join(setting.given)}: your own functions apply only to phase_field.law = "fei-choo"'
             )
+
         self._cracked = bool(case.cracks or case.geometry.notch)
         self._banded = any(each.softens for each in (case.material, *map(case.material_in, case.regions)))
         self.fields = (
@@ -156,9 +158,12 @@ class Plastic(Law):
                 cells[key] = np.array([absent if value is None else value for value in values])[which]
         return np.zeros(len(grid.points)), cells
 
-    @staticmethod
-    def unsoftening(at: Mapping[str, Array], residual: bool) -> dict[str, Array]:
-        """The parameters that change if every point stays at its peak strength, or starts at its residual one."""
+    def strength_scaling(self, at: Mapping[str, Array]) -> dict[str, Array]:
+        rates = {key: at[key] for key in ("cohesion", "residual_cohesion", "tensile_strength", "fracture_energy")}
+        angles = "friction_angle", "residual_friction_angle", "dilation_angle"
+        return rates | {key: np.degrees(np.sin(np.radians(2 * at[key])) / 2) for key in angles}
+
+    def unsoftening(self, at: Mapping[str, Array], residual: bool) -> dict[str, Array]:
         changes, softens = {"softens": 0 * at["softens"]}, at["softens"] > 0
         if residual:
             changes["dilation_angle"] = np.where(softens, 0, at["dilation_angle"])
@@ -167,19 +172,13 @@ class Plastic(Law):
             }
         return changes
 
-    def _shares(self, at: Named) -> dict[str, Expr]:
-        """The weight of a point in each smoothed pressure."""
-        crack, soil = dot(at.crack_normal, at.crack_normal), conditional(at.fracture_energy > 0, 1, 0)
-        shares = dict(pressure=soil * (1 - crack), band_pressure=BESIDE_BAND * soil * (1 - crack), crack_pressure=crack)
-        return {name: shares[name] + 1e-6 for name in shares}
-
     def respond(self, z: Named, at: Named) -> Response:
         material, strain = Material.at(at), z.strain
         least = LEAST_STRENGTH * material.shear_modulus
         trial = at.initial_stress + material.elastic_stress(strain - at.plastic_strain)
 
-        # Only the change in pressure is smoothed, so the initial state keeps its strength up to a free surface.
-        first = spectrum(at.initial_stress, least / 1e3).descending
+        # The smoothing would blur a given initial stress at its jumps, so only the change from it is smoothed.
+        first = spectrum(at.reference_stress, least / 1e3).descending
         initial_pressure = -(first[0] + first[-1]) / 2
         pressure = initial_pressure + z.pressure
         if self._banded:
@@ -195,26 +194,15 @@ class Plastic(Law):
         # The part of friction that dilates acts on the point's own pressure, which makes the flow associated.
         unbreakable = conditional(at.fracture_energy > 0, 0, material.shear_modulus * 1e3)
         strength, tension = soil.shear + least + unbreakable, soil.tension + least + unbreakable
-        resistance = max_value(strength - soil.dilation * pressure, least)
+        resistance = max_value(strength - soil.dilation * pressure, least / 2)
         flow = project(spectrum(trial, least / 1e3), material, resistance, soil.dilation, tension)
 
         plastic_strain = at.plastic_strain + flow.strain
-        stress = at.initial_stress + material.elastic_stress(strain - (1 - SPRING) * plastic_strain)
+        stress = at.initial_stress + material.elastic_stress(strain - plastic_strain + SPRING * flow.strain)
         # The factor divides G_II too, so a band softens over the same slip.
         drive = factor * (drop * flow.shear + (soil.peak_tension - soil.residual_tension) * flow.opening)
-        # d is level across the cells that slip, which makes a band tougher. Its drive makes up for that.
-        widening = 1 + at.core / (2 * self.length)
-        shares = self._shares(at)
         softened = min_value(at.core * (at.driven + drive) / (2 * at.fracture_energy + 1e-100), 1)
         emphasis = softened**2
-        source = dict(
-            damage=widening * (at.driven + drive),
-            pressure=shares["pressure"] * (flow.pressure - initial_pressure),
-        )
-        if self._banded:
-            source["band_pressure"] = (shares["band_pressure"] + emphasis) * (flow.pressure - initial_pressure)
-        if self._cracked:
-            source["crack_pressure"] = shares["crack_pressure"] * (-dot(n, stress * n) - initial_normal)
         return Response(
             stress=stress,
             flow=flow.strain,
@@ -228,32 +216,51 @@ class Plastic(Law):
             pressure=pressure,
             dilation=soil.dilation,
             tension=tension,
-            source=source,
+            pressure_change=flow.pressure - initial_pressure,
             emphasis=emphasis,
             g=soil.g,
             m=material.shear_modulus * at.fracture_energy / (factor * self.length * (drop**2 + least**2)),
             slip=at.slip + flow.shear,
-            contact_state=at.state,
             stored_energy=inner(at.initial_stress + stress, strain - plastic_strain) / 2,
         )
 
-    def balance(self, response: Response, point: Named, at: Named) -> Balance:
+    def _smoothing(self, at: Named, value: Expr, share: Expr, emphasis: Expr = 0, tied: bool = True) -> FieldEquation:
+        """Helmholtz's equation f - ∇ · (ℓ² ∇f) = `value`, for a mean in which this point has the weight `share`.
+
+        With no flux across a free face, f there would be the value about ℓ below it, and friction on that pressure
+        would act as cohesion. So the cells on the face are `tied` to their own value.
+        """
         spread = (SMOOTHING * self.length) ** 2 * Identity(self.case.dimension) + at.metric
-        fields = {}
-        for name, share in self._shares(at).items():
-            if name in response.source:
-                emphasis = response.emphasis if name == "band_pressure" else 0
-                fields[name] = FieldEquation(
-                    response.source[name], share, share * spread, None, emphasis, emphasis * spread
-                )
+        tie = FACE_WEIGHT * tr(spread) / tr(at.metric) * tied * at.on_free_face * share
+        return FieldEquation(
+            source=(share + emphasis + tie) * value,
+            mass=share,
+            diffusivity=share * spread,
+            point_mass=emphasis + tie,
+            point_diffusivity=emphasis * spread,
+        )
+
+    def balance(self, response: Response, point: Named, at: Named) -> Balance:
+        n, change = at.crack_normal, response.pressure_change
+        soil = conditional(at.fracture_energy > 0, 1, 0) * (1 - dot(n, n))
+        fields = dict(pressure=self._smoothing(at, change, soil + LEAST_SHARE))
+        if self._banded:
+            fields["band_pressure"] = self._smoothing(at, change, BESIDE_BAND * soil + LEAST_SHARE, response.emphasis)
+        if self._cracked:
+            # Untied, the mean keeps the whole normal force on a crack, and so its whole friction.
+            normal_change = -dot(n, (response.stress - at.initial_stress) * n)
+            fields["crack_pressure"] = self._smoothing(at, normal_change, dot(n, n) + LEAST_SHARE, tied=False)
+        # d is level across the cells that slip, which makes a band tougher. Its drive makes up for that.
+        widening = 1 + at.core / (2 * self.length)
         fields["damage"] = FieldEquation(
-            response.source["damage"], self.damage_cost(at), at.fracture_energy * self.length
+            widening * response.driven, self.damage_cost(at), at.fracture_energy * self.length
         )
         return Balance(response.stress, fields)
 
     def hourglass(self, point: Named, at: Named) -> Hourglass:
         fading = (1 - at.softens * point.mean_damage) ** 2 / (1 + at.ductility / FADING)
-        share = conditional(at.fracture_energy > 0, HOURGLASS * fading + LEAST_HOURGLASS, ELASTIC_HOURGLASS)
+        least = LEAST_HOURGLASS / (1 + at.ductility / FADING * LEAST_HOURGLASS / HOURGLASS) + SPRING
+        share = conditional(at.fracture_energy > 0, HOURGLASS * fading + least, ELASTIC_HOURGLASS)
         return Hourglass(share * Material.at(at).shear_modulus)
 
     def damage_cost(self, at: Named) -> Expr:
@@ -270,6 +277,9 @@ class Plastic(Law):
                 seen.opening > 1e-3 * seen.shear + 1e-14, OPEN, conditional(seen.shear > 0, SLIP, resting)
             ),
         )
+
+    def inelastic_strain(self, seen: Any) -> Array:
+        return np.asarray(2**0.5 * seen.shaped("next_plastic_strain").reshape(-1, self.case.dimension**2))
 
     def dissipation(self, seen: Any, before: Array) -> Dissipation:
         kept = np.column_stack([seen[name] for name in ("strength", "pressure", "tension", "damage")])

@@ -24,7 +24,7 @@ from frictionfield.output.ranks import on_each, on_first
 if TYPE_CHECKING:
     from frictionfield.simulation.engine import Engine
 
-VERSION = 1
+VERSION = 2
 _FREE = ("output.", "solver.", "mesh.max_cells")
 _AFRESH = "Use --overwrite to start again"
 
@@ -114,6 +114,7 @@ class Checkpoint:
 
     path: Path
     content: dict[str, Any]
+    version: int = VERSION
 
     @property
     def notes(self) -> dict[str, Any]:
@@ -173,7 +174,7 @@ class Checkpoint:
         ids = engine.ids()
         arrays = on_each(engine.domain.comm, lambda: self._rows(ids))
         try:
-            engine.restore(Snapshot(self.content["values"], **arrays))
+            engine.restore(Snapshot(self.content["values"], **arrays), self.version)
         except (TypeError, KeyError) as error:
             raise InputError(f"{self.path}: its state is not this release's ({error}). {_AFRESH}") from error
 
@@ -206,7 +207,7 @@ def read_checkpoint(folder: Path) -> Checkpoint | None:
     try:
         manifest = json.loads(path.read_bytes())
         newer = manifest["version"] > VERSION
-        sound = newer or manifest["version"] == VERSION and manifest["sha256"] == _checksum(manifest["content"])
+        sound = newer or manifest["version"] >= 1 and manifest["sha256"] == _checksum(manifest["content"])
     except (ValueError, KeyError, TypeError):
         newer = sound = False
     if newer:
@@ -215,4 +216,4 @@ def read_checkpoint(folder: Path) -> Checkpoint | None:
         )
     if not sound:
         raise InputError(f"{path}: the checkpoint is damaged. {_AFRESH}")
-    return Checkpoint(path, manifest["content"])
+    return Checkpoint(path, manifest["content"], manifest["version"])

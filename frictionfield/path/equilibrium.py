@@ -97,7 +97,7 @@ class Driver:
 
     def advance(self, path: EquilibriumPath, target: float) -> Iterator[EquilibriumPath]:
         """Each converged step on the way to a displacement."""
-        if self.system.loads.weakened:
+        if self.system.case.loading.control == "strength":
             raise InputError(NOTHING_TO_PUSH)
         steps = self.stepper.advance(path.predictor, self.system.loads.main, target)
         while True:

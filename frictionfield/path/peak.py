@@ -136,8 +136,8 @@ class _Search:
             return _Point(start, end, s)
         end = replace(end, control=replace(end.control, quantity=self._parameter, target=self._sign * s))
         linear.prepare(*system.linearise(start, end))
-        unit, total = linear.solve(*system.unit_load()), system.domain.sum
-        force = 1.0 if system.loads.force_controlled else total(system.loads.reaction * linear.multiply(unit))
+        unit = linear.solve(*system.unit_load())
+        force = system.force_rate(linear.multiply(unit))
         if not (rate := self._sign * system.control_rate(unit)):
             return _Point(start, end, s)
         return _Point(start, end, s, float(np.sign(end.force) * force / rate), (unit / rate, 1 / rate))
@@ -158,8 +158,6 @@ class _Search:
             guess = between(system, left.end, right.end, s)
         following = self._after if start is self._top and self._after else self._top
         control = replace(following.control, quantity=self._parameter, target=self._sign * s)
-        if self._parameter == "displacement" and not system.loads.force_controlled:
-            guess = replace(guess, load=control.target)
         guess, tolerance = replace(guess, growing=True, close=True), accuracy(system) / 4
         return self._point(start, self._solver.solve(start, control, guess, not left.tangent, tolerance=tolerance))
 

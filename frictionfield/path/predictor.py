@@ -91,8 +91,6 @@ class Predictor:
         state, before, ratio = self.state, self.before or self.state, self.ratio(control)
         load = state.origin(control.phase)[0]
         load += ratio * (load - before.origin(control.phase)[0])
-        if control.quantity == "displacement" and not system.loads.pushes(control.phase):
-            load = control.target
         force = state.force + ratio * (state.force - before.force)
         return Guess(state.z + ratio * (state.z - before.z), load, force, growing=self.growth > 0)
 

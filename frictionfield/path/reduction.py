@@ -1,19 +1,27 @@
 """Strength reduction: the path of equilibria as the whole slip-weakening curve is divided by a rising factor F.
 
-Past the largest F there is no equilibrium under dead loads, so F is not prescribed. Each step moves the body further
-along the last step's motion, and F follows. The largest F is then located like any other peak.
+Past the largest F there is no equilibrium under dead loads, so F is not prescribed. The path is followed by arc-length
+continuation: each step moves the body further along the last step's motion, and F is an unknown. The largest F is then
+located like any other limit point.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+import numpy as np
+
+from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import Control, State
-from frictionfield.discrete.system import Setup
+from frictionfield.discrete.system import Setup, System
 from frictionfield.errors import ConvergenceError
+from frictionfield.mesh.topology import place
+from frictionfield.path import peak
 from frictionfield.path.equilibrium import Driver
 from frictionfield.path.peak import Bracket, LimitPoint, locate
-from frictionfield.solver.iterate import Guess, StepFailed
+from frictionfield.path.skin import Skin, SkinSlide
+from frictionfield.solver.iterate import Guess, StepFailed, Strayed
 
 LEAST, MOST = 2.0**-6, 2.0**6
 """The range of F that is searched. Outside it, a slope has no strength or nothing drives it."""
@@ -27,10 +35,17 @@ SOFTENING = 0.03
 """The most that a step may raise the largest d, until F has begun to fall."""
 LEVEL = 2e-3
 """F has reached its limit when it rises by less than this many per cent for one per cent more displacement."""
+FAR = 0.05
+"""Past this share of the body's size, the traces of stiffness that keep a mechanism in place make F creep upwards. So
+there a rougher plateau will do."""
 MOVING = 10.0
 """A small rise is only a short step, unless the body moves this many times as far as that rise counts for."""
 FALLEN, BEYOND = 0.9, 3.0
-"""A peak is the last once F has fallen to this share of it, or the body has moved this many times as far."""
+"""A peak is the last once F has fallen to this share of it, or is still falling this many times as far on."""
+STALL = 5
+"""The search stops once this many times `solver.max_iterations` have gone by with no change in F to speak of."""
+MECHANISMS = 3
+"""The most that one step tries to follow."""
 SHORTEST = 4.0**-5
 """Of the last step. The search gives up when one this short fails."""
 
@@ -41,88 +56,181 @@ class NoFactor(ConvergenceError):
 
 @dataclass(frozen=True)
 class Reduction:
+    """One strength reduction, followed to its largest factor."""
+
     setup: Setup
     states: list[State]
     """From the unsolved one to the last."""
     summit: LimitPoint
+    """The largest factor of the finite element path."""
     warnings: list[str]
+    skin: SkinSlide | None = None
+    """The slide of a cohesionless face's skin, if the path passed its factor. That is then the factor of safety."""
+
+    @property
+    def factor(self) -> float:
+        return float(self.skin.factor if self.skin else self.summit.force)
+
+    @property
+    def located(self) -> bool:
+        """If not, `factor` is only a lower bound."""
+        return bool(self.skin) or self.summit.located
 
     def steps_to(self, state: State) -> Iterator[tuple[State, State]]:
         """The (start, end) of each step that led to a state, from the latest."""
         return reversed(list(pairwise(self.states[: self.states.index(state) + 1])))
 
 
-def _staged(driver: Driver, setup: Setup, unsolved: State) -> tuple[Setup, list[State]]:
-    """The stages at the true strength, or else at the least multiple of it, by twos, that carries them with ease."""
-    while setup.reduction >= LEAST:
-        states, cuts = [], driver.stepper.cuts
+def _staged(driver: Driver, setup: Setup, unsolved: State) -> list[State] | None:
+    """The states through the stages, or None if this strength does not carry them with ease."""
+    driver.stepper.most_cuts = driver.stepper.cuts + CUTS
+    try:
+        states = [path.state for path in driver.start_from(setup, unsolved)]
+    except ConvergenceError:
+        return None
+    finally:
+        driver.stepper.most_cuts = math.inf
+    return [*states[:-1], replace(states[-1], force=setup.reduction, displacement=0.0)]
+
+
+def _gauge(system: System, change: Array) -> Array:
+    """The pattern that measures a change in z like this one by its largest displacement."""
+    pattern = np.zeros_like(change)
+    pattern[:, system.u] = change[:, system.u] * system.volume_gradient[:, [system.d]]
+    return pattern * system.largest_displacement(change) / (system.domain.sum(pattern * change) + 1e-300)
+
+
+def _solved(driver: Driver, state: State, change: Array, rise: float, patient: bool) -> State:
+    """The step whose arc length is that of this prediction. If another mechanism takes over, it follows that one."""
+    system, main = driver.system, driver.system.loads.main
+    load, here = state.origin(main)
+    system.begin(state, Control(main, "displacement", 0.0))
+    length = system.largest_displacement(change) + system.constraint.compliance * rise
+    for left in reversed(range(MECHANISMS)):
+        control = Control(main, "displacement", here + length, gauge=_gauge(system, change))
         try:
-            for path in driver.start_from(setup, unsolved):
-                states.append(path.state)
-                if driver.stepper.cuts > cuts + CUTS:
-                    break
-            else:
-                return setup, states
-        except ConvergenceError:
-            pass
-        setup = replace(setup, reduction=setup.reduction / 2)
-    raise NoFactor(f"the body does not carry its loads even with {1 / LEAST:g} times its strength")
+            return driver.newton.solve(state, control, Guess(state.z + change, load + rise), patient=patient)
+        except Strayed as strayed:
+            if not left:
+                raise
+            change, rise = strayed.change * length / system.largest_displacement(strayed.change), 0.0
+    raise AssertionError
 
 
 def _step(driver: Driver, before: State | None, state: State, stretch: float, careful: bool) -> tuple[State, float]:
     """A step `stretch` times as long as the last, or shorter if need be; and the stretch for the next."""
-    system, solver, main = driver.system, driver.newton, driver.system.loads.main
-    load = state.origin(main)[0]
-    change, rise = (state.z - before.z, load - before.origin(main)[0]) if before else (0 * state.z, state.force)
+    solver = driver.newton
+    change, rise = (state.z - before.z, state.force - before.force) if before else (0 * state.z, state.force)
     most = SOFTENING_RISE if state.max_damage else RISE
     stretch, cause = min(stretch, most * state.force / max(rise, 1e-300)), ""
-    least = SHORTEST * stretch
+    least = (SHORTEST if before else 1 / 4) * stretch
     while stretch >= least:
-        guess, control = Guess(state.z + stretch * change, load + stretch * rise), Control(main, "displacement", 0.0)
-        system.begin(state, control)
-        control = replace(control, target=system.trial(guess.z, guess.load).displacement)
-        iterations = solver.iterations
+        iterations, short = solver.iterations, stretch < 16 * least
         try:
-            following = solver.solve(state, control, guess, patient=stretch < 16 * least)
+            following = _solved(driver, state, stretch * change, stretch * rise, patient=short and bool(before))
         except StepFailed as failure:
             cause = str(failure)
         else:
             softened = careful * (following.max_damage - state.max_damage) / SOFTENING
-            if softened <= 1 or stretch < 16 * least:
+            if softened <= 1 or short:
                 return following, 2.0 if solver.iterations - iterations <= solver.laboured and softened < 0.4 else 1.0
         driver.stepper.cuts += 1
         stretch /= 4
     raise ConvergenceError(f"no step from a factor of {state.force:.4g} converged, however short ({cause})")
 
 
-def _is_over(bracket: Bracket, before: State, state: State, compliance: float) -> bool:
-    top, travel = bracket.top, state.displacement - before.displacement
-    if state is top:
-        rise = state.force - before.force
-        return travel > MOVING * compliance * rise and rise * state.displacement < LEVEL * travel * state.force
-    return state.force < FALLEN * top.force or state.displacement > BEYOND * top.displacement
+def _is_level(system: System, before: State, state: State, level: float) -> bool:
+    """Whether a step follows a mechanism, with |d ln F / d ln u| below `level`."""
+    rise, travel = abs(state.force - before.force), state.displacement - before.displacement
+    moving = travel > MOVING * rise * system.displacement_scale / system.reduction
+    return moving and rise * state.displacement < level * travel * state.force
 
 
-def reduce_strength(driver: Driver, setup: Setup, unsolved: State) -> Reduction:
-    """Raises `ConvergenceError` unless it gets to the largest F."""
-    setup, states = _staged(driver, setup, unsolved)
-    states[-1] = state = replace(states[-1], force=setup.reduction, displacement=0.0)
-    bracket, before, stretch, warnings = Bracket(None, state), None, 1.0, []
-    while before is None or not _is_over(bracket, before, state, driver.system.compliance):
+def _is_over(system: System, bracket: Bracket, before: State, state: State) -> bool:
+    top = bracket.top
+    beyond = state.displacement > BEYOND * top.displacement
+    if state.force < FALLEN * top.force or state.displacement > system.size:
+        return True
+    if state.damage and beyond and state.force <= before.force:
+        return True
+    if state.damage and not beyond and before.displacement > FALLEN * state.displacement:
+        return False  # A short step can be level while one band softens, and F rise again after it.
+    level = peak.LEVEL if beyond or state.displacement > FAR * system.size else LEVEL
+    return (state is top or beyond or not state.damage) and _is_level(system, before, state, level)
+
+
+def _limit(driver: Driver, bracket: Bracket, before: State, state: State) -> LimitPoint:
+    """Where nothing has softened no peak can hide between steps, and the limit is the plateau that the path ends on."""
+    plateau = LimitPoint(state.force, state, ((1.0, before, state),))
+    if state.damage or not _is_level(driver.system, before, state, peak.LEVEL):
+        return locate(driver.newton, bracket)
+    if bracket.top.force < (1 + peak.LEVEL) * state.force:
+        return plateau
+    # Friction without dilation can make a real peak. If none is found, the top was the error of a long step.
+    return found if (found := locate(driver.newton, bracket)).located else plateau
+
+
+def _followed(
+    driver: Driver, setup: Setup, states: list[State], skin: SkinSlide, say: Callable[[str], None]
+) -> Reduction | None:
+    """The path on from the stages, or None if it starts too near its largest F."""
+    state, before, stretch, warnings = states[-1], None, 1.0, []
+    bracket, (mark, iterations) = Bracket(None, state), (0.0, 0)
+    while before is None or not _is_over(driver.system, bracket, before, state):
+        if abs(state.force - mark) > peak.LEVEL * mark:
+            say(f"  F = {state.force:.3f}, at a displacement of {state.displacement:.3g} m")
+            mark, iterations = state.force, driver.newton.iterations
         if state.force > MOST:
             raise NoFactor(f"the body still stands with 1/{MOST:g} of its strength: nothing drives it to fail")
         try:
+            if driver.newton.iterations - iterations > STALL * driver.system.case.solver.max_iterations:
+                raise ConvergenceError(
+                    f"the reduction has stalled at a factor of {state.force:.4g}, which the body still stands with: "
+                    f"{driver.newton.iterations - iterations} iterations have changed it by under {peak.LEVEL:.0%}. "
+                    "Friction without dilation and a very brittle soil are the usual causes. To go on regardless, "
+                    "raise solver.max_iterations"
+                )
             following, stretch = _step(driver, before, state, stretch, careful=state is bracket.top)
         except ConvergenceError as error:
+            if bracket.top.force < TOO_NEAR * setup.reduction:
+                return None
             if state is bracket.top:
                 raise
             warnings.append(f"the solver gave up after this factor, and a larger one may lie beyond: {error}")
             break
         bracket, before, state = bracket.extended(state, following), state, following
         states.append(state)
+        if state.force >= skin.factor:
+            return Reduction(setup, states, LimitPoint(state.force, state), warnings, skin)
     if bracket.top.force < TOO_NEAR * setup.reduction:
-        return reduce_strength(driver, replace(setup, reduction=RUN_UP * setup.reduction), unsolved)
-    summit = locate(driver.newton, bracket)
-    if not summit.sides:
-        warnings.append("the largest factor could not be located between steps, so it has no gradient")
+        return None
+    summit = _limit(driver, bracket, *states[-2:])
+    if summit.force >= skin.factor:
+        return Reduction(setup, states, summit, warnings, skin)
+    if not summit.located:
+        warnings.append("the largest factor could not be located between steps, so it is only a lower bound")
     return Reduction(setup, states, summit, warnings)
+
+
+def reduce_strength(
+    driver: Driver, setup: Setup, unsolved: State, say: Callable[[str], None] = lambda line: None
+) -> Reduction:
+    """The stages are applied at the true strength if that carries them, and otherwise to a stronger soil.
+
+    `say` is given lines of progress. Raises `ConvergenceError` unless it gets to the largest F.
+    """
+    skin = Skin(driver.system, setup).slide()
+    if RUN_UP * skin.factor < LEAST:
+        raise NoFactor(
+            f"the face at {place(skin.centres[0].round(3))} has no cohesion, and is too steep or too wet to stand with "
+            "any friction. Give it some cohesion, or leave out shallow slides with safety.least_depth"
+        )
+    if TOO_NEAR * setup.reduction > skin.factor:
+        setup = replace(setup, reduction=RUN_UP * skin.factor)
+    while setup.reduction >= LEAST:
+        say(f"  Applying the stages at F = {setup.reduction:.3g}...")
+        states = _staged(driver, setup, unsolved)
+        if states and (found := _followed(driver, setup, states, skin, say)):
+            return found
+        setup = replace(setup, reduction=setup.reduction * (RUN_UP if states else 1 / 2))
+    raise NoFactor(f"the body does not carry its loads even with {1 / LEAST:g} times its strength")

@@ -1,63 +1,95 @@
-"""A path as JSON values and arrays, and back, with no loss."""
+"""A run's path as JSON values and named arrays, and back, with no loss. This is what a checkpoint stores.
+
+The tables here map each stored key to the attribute that holds it. A key never changes, so attributes can be renamed.
+"""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import Control, State
-from frictionfield.discrete.system import Setup
+from frictionfield.discrete.system import Setup, System
 from frictionfield.path.equilibrium import EquilibriumPath
 from frictionfield.path.peak import Bracket
 from frictionfield.path.predictor import Predictor
 
-_NODAL, _POINTWISE = ("z",), ("history", "sliding")
+
+def _same(keys: str) -> dict[str, str]:
+    return {key: key for key in keys.split()}
+
+
+_COURSE = _same("zero step snaps returned_friction overstress")
+_PROGRESS = _same("pace trace heading origin force_range snap")
+_CONTROL = _same("phase quantity target turning")
+_STATE = _same(
+    "load displacement force damage max_damage least_m typical_m potential external_work stored_energy "
+    "frictional_work fracture_energy overstress"
+)
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`values` is the same on every rank. The arrays have a row for each of this rank's nodes or material points."""
+    """`values` is the same on every rank. The arrays have a row for each of this rank's nodes or material points.
+
+    An array's key is a state's number and the name of a nodal field or an internal variable, as in `0.damage`.
+    """
 
     values: dict[str, Any]
     nodes: Mapping[str, Array]
     points: Mapping[str, Array]
 
 
-def _plain(thing: Any, *excluded: str) -> dict[str, Any]:
-    return {field.name: getattr(thing, field.name) for field in fields(thing) if field.name not in excluded}
+def _stored(thing: Any, keys: Mapping[str, str]) -> dict[str, Any]:
+    return {key: getattr(thing, attribute) for key, attribute in keys.items()}
 
 
-def pack(path: EquilibriumPath) -> Snapshot:
-    predictor, bracket = path.predictor, path.bracket
+def _attributes(stored: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, Any]:
+    """JSON's lists become tuples again. What an earlier release did not store keeps its default."""
+
+    def frozen(value: Any) -> Any:
+        return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+    return {attribute: frozen(stored[key]) for key, attribute in keys.items() if key in stored}
+
+
+def pack(system: System, path: EquilibriumPath) -> Snapshot:
+    predictor, bracket, equations = path.predictor, path.bracket, system.equations
     roles = [predictor.state, predictor.before, bracket.before, bracket.top, bracket.after]
     states = list(dict.fromkeys(state for state in roles if state is not None))
     values = {
-        "course": _plain(path, "setup", "predictor", "bracket"),
-        "progress": _plain(predictor, "state", "before"),
+        "course": _stored(path, _COURSE),
+        "progress": _stored(predictor, _PROGRESS),
         "roles": [state and states.index(state) for state in roles],
-        "states": [
-            _plain(state, "motion", *_NODAL, *_POINTWISE) | {"control": asdict(state.control)} for state in states
-        ],
+        "states": [_stored(state, _STATE) | {"control": _stored(state.control, _CONTROL)} for state in states],
     }
-    nodes, points = (
-        {f"{name}{k}": getattr(state, name) for k, state in enumerate(states) for name in names}
-        for names in (_NODAL, _POINTWISE)
-    )
+    histories = {f"{k}": state.history for k, state in enumerate(states)} | {"0.start": states[0].start_history}
+    nodes = {f"{k}.{name}": each.z[:, at] for k, each in enumerate(states) for name, at in equations.columns.items()}
+    points = {f"{k}.dissipation": state.dissipation_terms for k, state in enumerate(states)}
+    for key, history in histories.items():
+        points |= {f"{key}.{name}": history[:, equations.points.columns[name]] for name in equations.history}
     return Snapshot(values, nodes, points)
 
 
-def unpack(snapshot: Snapshot, setup: Setup) -> EquilibriumPath:
-    values = snapshot.values
-    arrays: dict[str, Any] = {**snapshot.nodes, **snapshot.points}
+def unpack(system: System, snapshot: Snapshot, setup: Setup) -> EquilibriumPath:
+    values, equations = snapshot.values, system.equations
+
+    def history(key: str) -> Array:
+        return np.column_stack([snapshot.points[f"{key}.{name}"] for name in equations.history])
+
     states = [
         State(
-            **plain | {"control": Control(**plain["control"])},
-            **{name: arrays[f"{name}{k}"] for name in (*_NODAL, *_POINTWISE)},
+            Control(**_attributes(stored["control"], _CONTROL)),
+            z=np.column_stack([snapshot.nodes[f"{k}.{name}"] for name in equations.columns]),
+            history=history(f"{k}"),
+            start_history=history(f"{k}" if k else "0.start"),
+            dissipation_terms=snapshot.points[f"{k}.dissipation"],
+            **_attributes(stored, _STATE),
         )
-        for k, plain in enumerate(values["states"])
+        for k, stored in enumerate(values["states"])
     ]
     roles: list[Any] = [None if k is None else states[k] for k in values["roles"]]
-    path = values["course"]
-    path = path | {"zero": tuple(path["zero"]), "snaps": tuple(map(tuple, path["snaps"]))}
-    path["overstress"] = tuple(path.get("overstress", (0.0, 0.0)))
-    return EquilibriumPath(setup, Predictor(*roles[:2], **values["progress"]), Bracket(*roles[2:]), **path)
+    predictor = Predictor(*roles[:2], **_attributes(values["progress"], _PROGRESS))
+    return EquilibriumPath(setup, predictor, Bracket(*roles[2:]), **_attributes(values["course"], _COURSE))

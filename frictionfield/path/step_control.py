@@ -42,6 +42,8 @@ class Stepper:
         self._planes_lag = self._adaptive and bool(self.system.law.planes) and not self.system.case.slip.normal
         """Whether a step tests the strength on planes that suit the stress at its start."""
         self.cuts = 0
+        self.most_cuts = math.inf
+        """The run gives up once `cuts` is past this."""
 
     def settle(self, unsolved: State) -> Predictor:
         """Bring the initial state, with its cracks, to equilibrium."""
@@ -57,6 +59,8 @@ class Stepper:
         """`FIRST`, `FINE` and `SHORTEST` as shares of the largest step."""
         elastic = self.system.displacement_scale / self._largest(phase) if phase == self.system.loads.main else 1.0
         unit = min(1.0, 2.0 ** math.floor(math.log2(elastic)))
+        if phase != self.system.loads.main and not self.system.law.planes:
+            return 1.0, FINE, SHORTEST
         return FIRST * unit, FINE * unit, SHORTEST * unit
 
     def advance(self, predictor: Predictor, phase: int, target: float) -> Iterator[Predictor]:
@@ -106,7 +110,7 @@ class Stepper:
             except StepFailed as failure:
                 if traced := self._way_round(predictor, goal, pace):
                     return traced
-                if pace <= shortest:
+                if pace <= shortest or self.cuts >= self.most_cuts:
                     raise ConvergenceError(self._gave_up(predictor, goal.phase, str(failure))) from None
             self.cuts += 1
             pace = max(pace / 4, fine) if pace > fine else pace / 8

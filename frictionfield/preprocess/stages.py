@@ -87,6 +87,7 @@ class Earthworks:
         placing, digging = (stage_owners(case, grid, key) + 1 for key in ("placed", "dug"))
         self.placed = np.array([0, *(region.placed or 0 for region in case.regions)])[placing]
         self.dug = np.array([np.inf, *(region.dug or np.inf for region in case.regions)])[digging]
+        self.placed[(self.dug <= self.placed) & (digging > placing)] = 0  # A later pit was never a part of the fill.
         if (refilled := np.flatnonzero(self.dug <= self.placed)).size:
             fill, pit = placing[refilled[0]] - 1, digging[refilled[0]] - 1
             raise InputError(

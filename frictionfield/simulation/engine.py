@@ -27,6 +27,7 @@ from frictionfield.path.snapshot import Snapshot, pack, unpack
 from frictionfield.preprocess.boundaries import with_boundaries
 from frictionfield.preprocess.checks import check_grid
 from frictionfield.preprocess.meshing import shared_grid
+from frictionfield.simulation.migration import from_format_1
 from frictionfield.solver.options import blaming_options, try_options
 
 
@@ -166,7 +167,7 @@ class Engine:
             return nodal | {name: fields.output(self.system, name) for name in self.system.equations.outputs}
 
     def snapshot(self) -> Snapshot:
-        packed, newton = pack(self.start()), self.driver.newton
+        packed, newton = pack(self.system, self.start()), self.driver.newton
         counts = [self.driver.stepper.cuts, newton.iterations, newton.linear.factorisations]
         packed.values.update(leg=self.leg, rows=list(self.rows), counts=counts)
         return packed
@@ -176,11 +177,13 @@ class Engine:
         with stop_annotating():
             return {"nodes": self.domain.node_ids, "points": self.system.parameters.point_ids()}
 
-    def restore(self, packed: Snapshot) -> None:
+    def restore(self, packed: Snapshot, version: int = 2) -> None:
+        """Go on from a snapshot, which a checkpoint of this format `version` has held."""
         newton = self.driver.newton
         self.reset()
         with stop_annotating():
-            self._path = unpack(packed, self.system.configure(self._values())[0])
+            setup = self.system.configure(self._values())[0]
+            self._path = unpack(self.system, from_format_1(self.system, packed) if version == 1 else packed, setup)
             self._recorder = Recorder(self._sweeps, self.parameters, None, len(packed.values["rows"]))
         self._unchanged = Unchanged(self.parameters, self.domain)
         self.leg, self.rows = packed.values["leg"], list(packed.values["rows"])

@@ -47,6 +47,14 @@ class TooFar(StepFailed):
     """It might converge, but too far from the prediction to be accepted."""
 
 
+class Strayed(StepFailed):
+    """The body has moved far in a way that the step's gauge does not see. `change` in z shows that mechanism."""
+
+    def __init__(self, change: Array) -> None:
+        super().__init__("the body moves by another mechanism than the one that is followed")
+        self.change = change
+
+
 @dataclass(frozen=True)
 class Guess:
     z: Array
@@ -94,7 +102,7 @@ class Iterate:
         self._best: tuple[float, Trial] | None = None
         self.iterations = 0
         self._last = start.z
-        self.move_to(guess.z, guess.load)
+        self.move_to(guess.z, control.target if system.constraint.gradient is None else guess.load)
 
     def move_to(self, z: Array, load: float) -> None:
         self.trial: Trial = self.system.trial(np.clip(z, self.lower, self.upper), load)
@@ -182,7 +190,7 @@ class Iterate:
     def direction(self, residual: Array, free: NDArray[np.bool_], diagonal: Array | None = None) -> Direction:
         """A Newton direction. If it climbs, the Jacobian is made more convex until it descends."""
         # While the load is still changing there is no energy to descend.
-        searching = self.system.control_gradient() is None and self._meets_supports
+        searching = self.system.constraint.gradient is None and self._meets_supports
         # An exact elastic step predicts those that follow it, which then need no solve.
         accuracy = self.accuracy if self._meets_supports and self.system.domain.any(free[:, self.system.d]) else EXACT
         while True:
@@ -203,7 +211,7 @@ class Iterate:
     def cheap_direction(self, free: NDArray[np.bool_]) -> Direction | None:
         """A direction from the last iteration's factors, with a Jacobi step for the few nodes that they lack."""
         residual = self.trial.residual
-        if self.system.control_gradient() is not None or not self._meets_supports:
+        if self.system.constraint.gradient is not None or not self._meets_supports:
             return None
         step = self.linear.solve(-residual * free, accuracy=ROUGH)
         added = free & ~self.linear.free
@@ -215,17 +223,17 @@ class Iterate:
         self, forces: Array, accuracy: float, prescribed: Array | None = None, gap: float = 0.0
     ) -> tuple[Array, float]:
         """With the latest Jacobian: the changes in z and in the load that change the controlled quantity by `gap`."""
-        step, gradient = self.linear.solve(forces, prescribed, accuracy=accuracy), self.system.control_gradient()
+        step, gradient = self.linear.solve(forces, prescribed, accuracy=accuracy), self.system.constraint.gradient
         if gradient is None:
             return step, 0.0
         if self._unit is None:
             self._unit = self.linear.solve(*self.system.unit_load(), accuracy=NEWTON**2)
-        load = (gap - self._sum(gradient * step)) / (self._sum(gradient * self._unit) + 1e-300)
+        load = (gap - self._sum(gradient * step)) / (self.system.control_rate(self._unit) + 1e-300)
         return step + load * self._unit, load
 
     def _leeway(self) -> tuple[float, float]:
         """The error in force that a line search may reach, and the share at which it stops cutting for that."""
-        if self.system.control_gradient() is None:
+        if self.system.constraint.gradient is None:
             return max(GROWTH_WITH_ENERGY * self.force_error, HARMLESS_WITH_ENERGY), 1e-3
         # The load is an unknown, so there is no energy. Only the residual can hold a direction back or end a cycle.
         if self.iterations >= CYCLING:

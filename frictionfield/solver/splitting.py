@@ -13,7 +13,7 @@ from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.system import System
 from frictionfield.solver import feedback
 from frictionfield.solver.helmholtz import Fields
-from frictionfield.solver.iterate import LOG, SETBACK, Iterate, StepFailed
+from frictionfield.solver.iterate import LOG, SETBACK, Iterate, StepFailed, Strayed
 from frictionfield.solver.linear import LinearSolver
 from frictionfield.solver.step import StepSolver
 
@@ -29,6 +29,8 @@ CHATTER, GRACE = 0.02, 5
 """Below this error a step is nearly solved, and gets this many more iterations each time that it is."""
 SHORT = 0.3
 """After a line search that takes less than this share, points near their strength are stiffened, and then more."""
+STRAY = 4.0
+"""A step of a strength reduction has strayed if it moves the body this many times as far as it was meant to."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,15 @@ class Move:
 
 
 class ConvexIterate(Iterate):
+    @cached_property
+    def _stress_weights(self) -> Array:
+        """What makes the residual of a field that is a stress into its error, times the node's volume."""
+        system, volumes = self.system, self.system.volume_gradient[:, [self.system.d]]
+        columns = [system.equations.columns[field.name] for field in system.law.fields if field.is_stress]
+        weights = np.zeros_like(system.volume_gradient)
+        weights[:, columns] = volumes / np.maximum(system.equations.lumped_masses()[:, columns], volumes)
+        return weights
+
     def count_iteration(self) -> None:
         """Where much soil rests just at its strength, points chatter for a while, and a shorter step would not help."""
         if self.error < CHATTER:
@@ -57,7 +68,7 @@ class ConvexIterate(Iterate):
         )
         """The energy that a unit of damage would cost over the damaged zone."""
         of_damage = self._sum(unbalanced[:, system.d])
-        of_pressures = self._sum(unbalanced[:, system.u.stop : system.d]) / system.case.phase_field.length
+        of_pressures = self._sum(unbalanced * self._stress_weights) / system.case.phase_field.length
         return max(of_damage / (self.zone + 1e-300), of_pressures / self.reference_force)
 
 
@@ -93,10 +104,18 @@ class Splitting(StepSolver):
             share = self._search(self._direction())
             LOG.debug("    share %.2g, caution %.2g", share, caution)
             caution = caution / 4 if share == 1 else max(4 * caution, 1.0) if share < SHORT else caution
-            # An iterate may fly far and come back in a snap. Under dead loads alone, it has found a collapse.
-            telling = iterate.converged or not system.loads.displaces(system.control.phase)
-            if telling and system.domain.max(np.abs(iterate.trial.z - system.start.z)[:, system.u]) > system.size:
-                raise StepFailed("part of the body has come loose, and would move further than the body's size")
+            self._check_held()
+
+    def _check_held(self) -> None:
+        """An iterate may fly far and come back in a snap. Under dead loads alone, it has found a collapse."""
+        iterate, system, control = self._iterate, self.system, self.system.control
+        change = iterate.trial.z - system.start.z
+        moved = system.largest_displacement(change)
+        if system.constraint.weakening and system.constraint.of_displacement:
+            if moved > STRAY * max(control.target - system.start.origin(control.phase)[1], system.displacement_scale):
+                raise Strayed(change)
+        if moved > system.size and (iterate.converged or not system.constraint.holds_body):
+            raise StepFailed("part of the body has come loose, and would move further than the body's size")
 
     def _factor(self, yield_margin: float) -> None:
         system = self.system
@@ -106,7 +125,7 @@ class Splitting(StepSolver):
             if field.varies:
                 field.refresh()
         self._unit_forces: Array | float = 0.0
-        if system.control_gradient() is not None:
+        if system.constraint.gradient is not None:
             self._unit_forces, prescribed = system.unit_load()
             self._unit = Move(self._block.solve(self._unit_forces, prescribed), 1.0)
 
@@ -116,13 +135,11 @@ class Splitting(StepSolver):
 
     def _balance(self, forces: Array, prescribed: Array | None = None, gap: float = 0.0) -> Move:
         """The displacement that takes up these forces, while the loaded boundary moves by `gap`."""
-        system, move = self.system, Move(self._block.solve(forces, prescribed))
-        if not system.loads.pushes(system.control.phase):
+        rule, move = self.system.constraint, Move(self._block.solve(forces, prescribed))
+        if not rule.force_rate:
             return move
-        pattern = system.loads.pattern
-        return move.plus(
-            (gap - self._sum(pattern * move.z)) / (self._sum(pattern * self._unit.z) + system.compliance), self._unit
-        )
+        rate = self._sum(rule.gauge * self._unit.z) + rule.compliance
+        return move.plus((gap - self._sum(rule.gauge * move.z)) / rate, self._unit)
 
     def _direction(self) -> Move:
         iterate, system, fields = self._iterate, self.system, self._fields
@@ -167,8 +184,7 @@ class Splitting(StepSolver):
     def _to_yield(self, move: Move) -> Move:
         """While nothing yields, no change in load gives any damage. So load on until enough does."""
         iterate, start, d = self._iterate, self._iterate.trial, self.system.d
-        force = self._sum(self.system.loads.reaction * self._block.multiply(self._unit.z))
-        elastic_range = start.force / (1.0 if self.system.loads.force_controlled else force)
+        elastic_range = start.force / self.system.force_rate(self._block.multiply(self._unit.z))
         for share in YIELD_SEARCH:
             further = move.plus(share * elastic_range, self._unit)
             iterate.move_to(start.z + further.z, start.load + further.load)

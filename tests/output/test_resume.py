@@ -170,7 +170,7 @@ def test_a_checkpoint_restores_exactly_and_only_on_its_own_mesh():
         ("*.npz", lambda data: data[:500] + bytes([data[500] ^ 1]) + data[501:], "npz: .* damaged"),
         ("*.json", lambda data: data[:-40], "json: .* damaged"),
         ("*.json", lambda data: data.replace(b'"leg": 2', b'"leg": 1'), "json: .* damaged"),
-        ("*.json", lambda data: json.dumps({"version": 2}).encode(), "version 2, newer"),
+        ("*.json", lambda data: json.dumps({"version": 3}).encode(), "version 3, newer"),
     ],
 )
 def test_a_damaged_checkpoint_is_named_and_left_alone(pattern, spoil, message, tmp_path):

@@ -13,7 +13,6 @@ from frictionfield.case.schema import Case
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.system import System
 from frictionfield.errors import InputError
-from frictionfield.model.plastic import Plastic
 from frictionfield.path.reduction import Reduction, reduce_strength
 from frictionfield.preprocess.case_file import for_safety
 from frictionfield.simulation.adapt.outcome import weakened
@@ -21,16 +20,19 @@ from frictionfield.simulation.adapt.passes import Passes
 from frictionfield.simulation.api import Simulation, adapt, engine_of
 
 
+def _named(system: System, table: Array) -> dict[str, Array]:
+    return {name: table[:, system.equations.points.columns[name].start] for name in system.law.parameters}
+
+
 def _unsoftening(system: System, table: Array, residual: bool) -> Array:
     """The table if nothing softens, from its peak strength or from its residual one."""
-    changed, columns = table.copy(), system.equations.points.columns
-    named = {name: table[:, columns[name].start] for name in Plastic.parameters}
-    for name, values in Plastic.unsoftening(named, residual).items():
-        changed[:, columns[name].start] = values
+    changed = table.copy()
+    for name, values in system.law.unsoftening(_named(system, table), residual).items():
+        changed[:, system.equations.points.columns[name].start] = values
     return changed
 
 
-class Weakening:
+class StrengthReduction:
     """All methods are collective, and none may be called under annotation."""
 
     def __init__(self, case: Case | Simulation | str | Path, progress: Callable[[str], None] = lambda _: None) -> None:
@@ -51,15 +53,19 @@ class Weakening:
         self._setup, self._unsolved = self.system.configure(localised(engine.parameters, engine.domain))
         self.table = self._setup.table
         """The parameters at the material points."""
-        self.runs = 0
+        self.runs, self._progress = 0, progress
 
     def column(self, name: str) -> int:
         return int(self.system.equations.points.columns[name].start)
 
+    def named(self, table: Array) -> dict[str, Array]:
+        """The law's parameters in a table of the material points."""
+        return _named(self.system, table)
+
     def run(self, table: Array | None = None, start: float = 1.0) -> Reduction:
         self.runs += 1
         setup = self._setup if table is None else replace(self._setup, table=table, reduction=start)
-        return reduce_strength(self.engine.driver, setup, self._unsolved)
+        return reduce_strength(self.engine.driver, setup, self._unsolved, self._progress)
 
     def unsoftened(self, residual: bool) -> Reduction:
         """If nothing softens. That surface is another, so under `mesh.adapt` it has passes of its own."""
@@ -73,6 +79,8 @@ class Weakening:
 
     def derivative(self, reduction: Reduction) -> Array:
         """Of the largest factor with respect to the table, from one sweep back."""
+        if reduction.skin:
+            return reduction.skin.derivative
         self.system.use(reduction.setup)
         linearised, sides = self._linearised, reduction.summit.sides
         if not sides:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from frictionfield.analysis.strength_reduction.model import Weakening
+from frictionfield.analysis.strength_reduction.model import StrengthReduction
 from frictionfield.case.material import GROUND_KEYS
 from frictionfield.case.random import Random
 from frictionfield.discrete.assembly import Array
@@ -58,7 +58,7 @@ class Reliability:
 class _Variable:
     """One of `[[random]]`, with its standard Gaussian `g` at each material point."""
 
-    def __init__(self, model: Weakening, number: int, given: Random) -> None:
+    def __init__(self, model: StrengthReduction, number: int, given: Random) -> None:
         case, parameters = model.case, model.system.parameters
         self.given, self._domain = given, model.system.domain
         if given.region is None:
@@ -123,7 +123,7 @@ class _Variable:
         return product
 
 
-def _table(model: Weakening, variables: list[_Variable]) -> tuple[Array, Array]:
+def _table(model: StrengthReduction, variables: list[_Variable]) -> tuple[Array, Array]:
     """Before and after what follows from the parameters, such as the weight of the ground above, is brought in line."""
     scaled = model.table.copy()
     for variable in variables:
@@ -131,7 +131,7 @@ def _table(model: Weakening, variables: list[_Variable]) -> tuple[Array, Array]:
     return scaled, model.table + model.system.parameters.with_effects(scaled - model.table)
 
 
-def _factor_without(model: Weakening, variables: list[_Variable], progress: Callable[[str], None]) -> float:
+def _factor_without(model: StrengthReduction, variables: list[_Variable], progress: Callable[[str], None]) -> float:
     """F with every random strength at 0, which no realisation can fall below. It is 0 if there is no such bound."""
     if any(variable.given.name in POSITIVE for variable in variables):
         return 0.0
@@ -143,7 +143,7 @@ def _factor_without(model: Weakening, variables: list[_Variable], progress: Call
         found = model.run(table, start=RUN_UP)
     except ConvergenceError:
         return 0.0
-    return float(found.summit.force) if found.summit.sides else 0.0
+    return found.factor if found.located else 0.0
 
 
 def _listed(variables: list[_Variable]) -> str:
@@ -151,7 +151,7 @@ def _listed(variables: list[_Variable]) -> str:
 
 
 def reliability(
-    model: Weakening, found: Reduction, weight: Array, warnings: list[str], progress: Callable[[str], None]
+    model: StrengthReduction, found: Reduction, weight: Array, warnings: list[str], progress: Callable[[str], None]
 ) -> Reliability:
     """Searches for the design point, starting from `found`, the run at the means, whose derivative is `weight`.
 
@@ -165,13 +165,13 @@ def reliability(
     keys, size = [variable.given.key for variable in variables], sum(variable.size for variable in variables)
     index, bounded = np.inf, False
     for runs in count(1):
-        if not found.summit.sides:
+        if not found.located:
             raise ConvergenceError("a factor on the way to the design point could not be located")
-        margin = np.log(found.summit.force)
+        margin = np.log(found.factor)
         slopes = [
             sum(parameters.direct(weight, column) * scaled[:, column] for column in each.columns)
             * each.factor()[1]
-            / found.summit.force
+            / found.factor
             for each in variables
         ]
         directions = [each.correlated(slope) for each, slope in zip(variables, slopes, strict=True)]
@@ -198,7 +198,7 @@ def reliability(
                 )
         if flat:
             raise ConvergenceError(
-                f"at F = {found.summit.force:.3f} the factor of safety does not depend on {_listed(variables)}, so "
+                f"at F = {found.factor:.3f} the factor of safety does not depend on {_listed(variables)}, so "
                 "the search has no direction in which to look for failure"
             )
         for variable in variables:

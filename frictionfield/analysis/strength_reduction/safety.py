@@ -9,7 +9,9 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import stop_annotating
 
-from frictionfield.analysis.strength_reduction.model import Weakening
+from frictionfield.analysis.sensitivity import Difference
+from frictionfield.analysis.strength_reduction import checks
+from frictionfield.analysis.strength_reduction.model import StrengthReduction
 from frictionfield.analysis.strength_reduction.reliability import Reliability, reliability
 from frictionfield.analysis.strength_reduction.slip_surface import slip_surface
 from frictionfield.case.schema import Case
@@ -38,6 +40,7 @@ class Safety:
     at_peak_strength: float | None
     at_residual_strength: float | None
     located: bool
+    """If false, `factor_of_safety` is only a lower bound, and the gradient is NaN."""
     gradient: dict[str, float]
     """By `material` key."""
     region_gradients: list[dict[str, float]]
@@ -56,19 +59,26 @@ class Safety:
     """Under `mesh.adapt`, its passes and its estimate of the error."""
     surface_points: Array = field(default_factory=lambda: np.empty((0, 2)))
     """The slip surface as rows of coordinates. In 2D they are in order, from its upper end to its lower."""
+    differences: dict[str, Difference] = field(default_factory=dict)
+    """With `verify`, a finite difference for each key of `gradient` that is checked, and for `regions.N.KEY`."""
 
 
 def safety(
-    case: Case | Simulation | str | Path, *, bounds: bool = True, progress: Callable[[str], None] = lambda message: None
+    case: Case | Simulation | str | Path,
+    *,
+    bounds: bool = True,
+    verify: bool = False,
+    progress: Callable[[str], None] = lambda message: None,
 ) -> Safety:
     """Applies a case's stages, and then divides its strengths and G_II by the largest factor that it stands with.
 
     It uses the plastic law, and leaves out any main loading. Without `bounds` it does not find the factors at peak and
-    at residual strength, which take a run each. Read the result's `warnings` before you use a number.
+    at residual strength, which take a run each. `verify` checks the gradient by two more runs for each strength and
+    weight. Read the result's `warnings` before you use a number.
     """
     with stop_annotating():
-        progress("Compiling, and reducing the strength...")
-        model = Weakening(case, progress)
+        progress("Compiling the kernels, unless they are cached from an earlier run...")
+        model = StrengthReduction(case, progress)
         found, passes = model.adapted or model.run(), passes_of(model.simulation)
         adaptation, doubts = passes.report(of_reduction(found)) if passes else (None, [])
         warnings = model.engine.mesh_warnings + found.warnings + doubts
@@ -77,66 +87,80 @@ def safety(
         weight, parameters = model.derivative(found), model.system.parameters
         keys = [key for key in (*case_values(model.case), *parameters.regional) if key != "pressure"]
         gradient = {key: model.system.domain.sum(parameters.linear({key: 1.0}) * weight) for key in keys}
+        warnings += checks.scaling_warnings(model, found, weight)
+        checked = checks.differences(model, found, gradient, warnings, progress) if verify and found.located else {}
         maps = {
             key: _in_cells(model, key, parameters.direct(weight, model.column(key)) / parameters.volumes)
             for key in MAPPED
             if key in keys
         }
         peak, residual = _bounds(model, found, warnings, progress) if bounds else (None, None)
+        if residual and found.factor < (1 - checks.AGREEMENT) * residual:
+            warnings.append(
+                "this factor is below that at the residual strength, so it marks only a first jump, "
+                "after which the body may stand again"
+            )
         try:
             chance = reliability(model, found, weight, warnings, progress) if model.case.random else None
         except ConvergenceError as error:
             chance = None
             warnings.append(f"there is no reliability index: {error}")
-    path = [state for state in found.states if state.force]
     return Safety(
-        float(found.summit.force),
+        found.factor,
         peak,
         residual,
-        bool(found.summit.sides),
+        found.located,
         {key: value for key, value in gradient.items() if key not in parameters.regional},
         [
             {name: gradient[key] for key, (owner, name) in parameters.regional.items() if owner == number}
             for number in range(len(model.case.regions))
         ],
         warnings,
-        {"displacement_m": np.array([s.displacement for s in path]), "factor": np.array([s.force for s in path])},
+        _curve(found),
         surface,
         maps,
         model.engine.driver.newton.linear.factorisations,
         chance,
         adaptation,
         slip_surface(model.system, found, surface),
+        checked,
     )
 
 
-def _in_cells(model: Weakening, name: str, values: Array) -> fd.Function:
+def _curve(found: Reduction) -> dict[str, Array]:
+    """The path, which ends at the factor of a skin slide if it passes that."""
+    moved, factors = np.array([(state.displacement, state.force) for state in found.states if state.force]).T
+    if found.skin:
+        moved[-1], factors[-1] = np.interp(found.factor, factors[-2:], moved[-2:]), found.factor
+    return {"displacement_m": moved, "factor": factors}
+
+
+def _in_cells(model: StrengthReduction, name: str, values: Array) -> fd.Function:
     space, points = fd.FunctionSpace(model.simulation.mesh, "DG", 0), model.system.equations.points.space
     function, count = fd.Function(space, name=name), len(model.system.domain.cell_ids)
     function.dat.data_wo[space.cell_node_list[:count, 0]] = values[points.cell_node_list[:count]].mean(axis=1)
     return function
 
 
-def _surface(model: Weakening, found: Reduction, warnings: list[str]) -> fd.Function:
-    """Where the last step slips. Adds a warning if L is too long for the soil there."""
-    system, (start, end) = model.system, found.states[-2:]
+def _surface(model: StrengthReduction, found: Reduction, warnings: list[str]) -> fd.Function:
+    """Where the last step slips. Adds a warning if the cells or L are too large for the slide there."""
+    system = model.system
     system.use(found.setup)
-    system.begin(start, end.control)
-    system.trial(end.z, end.load)
-    system.observe()
+    system.show(found.states[-1])
     seen, domain = system.equations.response, system.domain
-    slip = seen["shear"] + seen["opening"]
+    slip = found.skin.points if found.skin else seen["shear"] + seen["opening"]
     slip = slip / (domain.max(slip) + 1e-300)
     # A mean of 1 / m, since only the soil that softens much matters.
     weight = (slip > SURFACE) * system.parameters.volumes
     m = domain.sum(weight) / (domain.sum(weight / np.maximum(seen["m"], 1e-300)) + 1e-300)
-    if m < PROCESS_ZONE:
+    if m < PROCESS_ZONE and not found.skin:
         warnings.append(length_warning(system, model.case.phase_field.length * m / PROCESS_ZONE))
+    warnings += checks.depth_warnings(model, found, slip)
     return _in_cells(model, "surface", slip)
 
 
 def _bounds(
-    model: Weakening, found: Reduction, warnings: list[str], progress: Callable[[str], None]
+    model: StrengthReduction, found: Reduction, warnings: list[str], progress: Callable[[str], None]
 ) -> tuple[float | None, float | None]:
     def unsoftened(name: str) -> float | None:
         progress(f"Again at the {name} strength...")
@@ -146,9 +170,11 @@ def _bounds(
             warnings.append(f"there is no factor at the {name} strength: {error}")
             return None
         warnings.extend(f"at the {name} strength, {warning}" for warning in other.warnings)
-        return float(other.summit.force)
+        return other.factor if other.located else None
 
-    factor = float(found.summit.force)
-    if not model.system.domain.any(model.table[:, model.column("softens")] > 0):
-        return factor, factor
-    return factor if found.summit.state.max_damage < SOFTENED else unsoftened("peak"), unsoftened("residual")
+    factor = found.factor
+    if not any(each.softens for each in (model.case.material, *map(model.case.material_in, model.case.regions))):
+        return (factor, factor) if found.located else (None, None)
+    return factor if found.located and found.summit.state.max_damage < SOFTENED else unsoftened("peak"), unsoftened(
+        "residual"
+    )

@@ -95,6 +95,8 @@ def slip_surface(system: System, found: Reduction, slip: fd.Function) -> Array:
     lower, about a cell apart. In 3D there is one for each cell that the surface crosses, in no order.
     """
     case, domain, grid = system.case, system.domain, system.domain.grid
+    if found.skin:
+        return found.skin.centres[np.argsort(-found.skin.centres[:, case.up], kind="stable")]
     start, end = (fields.nodal(system, state.z, "displacement").dat.data_ro for state in found.states[-2:])
     speed = np.zeros(len(grid.points))
     speed[domain.node_ids] = np.linalg.norm(end - start, axis=1)

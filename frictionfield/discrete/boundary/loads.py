@@ -31,10 +31,7 @@ class Loads:
         self.rollers = Rollers(restraints, domain, zero.shape[1])
         self.main = 1 + case.stages
         """The phase of the main loading."""
-        self.force_controlled = loading.control != "displacement"
-        """Whether the load is an unknown, found so that the body moves as far along `pattern` as a step asks."""
-        self.weakened = loading.control == "strength"
-        """Whether that load is a rise in the factor that divides the strength."""
+        self.control = loading.control
         self.pressure = loading.pressure
         confinement = sum((self._traction(name, 1.0, None) for name in set(loading.confined_boundaries)), zero)
         self.confinement = self.rollers.forces(confinement)
@@ -50,10 +47,8 @@ class Loads:
         self._driven = self._nodal(restraints.driven) != 0
         self.reaction: Array = self._nodal(restraints.measures @ direction) * self._driven
         """Its product with the residual is the force on the loaded boundary."""
-        self.pattern: Array = self.reaction
-        """The displacements, or under force control the forces, of a unit load."""
-        if loading.control == "force":
-            self.pattern = self.rollers.forces(self._unit_force(direction))
+        self.reference_load = self.rollers.forces(self._unit_force(direction)) if self.control == "force" else zero
+        """Under force control, the nodal forces of a unit load."""
 
     def _unit_force(self, direction: Array) -> Array:
         domain, loading = self._equations.domain, self._case.loading
@@ -118,15 +113,9 @@ class Loads:
         It leaves its boundary alone during stages, and otherwise holds it from the start.
         """
         supported = self._supported | self._absent(phase)
-        if self.force_controlled:
+        if self.control != "displacement":
             return supported & ~self._driven if phase == self.main else supported
         return supported | self._driven if self.main in (1, phase) else supported
-
-    def displaces(self, phase: int) -> bool:
-        return phase == self.main and not self.force_controlled
-
-    def pushes(self, phase: int) -> bool:
-        return phase == self.main and self.force_controlled
 
     def dead(self, phase: int, load: float) -> Array:
         """The boundary forces other than the main load."""

@@ -16,10 +16,12 @@ from frictionfield.mesh.generators.sizes import Sizes
 from frictionfield.mesh.generators.structured import Array, Plan
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import surface_facets
-from frictionfield.mesh.zone import Zone
+from frictionfield.mesh.zone import Patch, Zone
 
 NEAR = 0.01
 """A layer's corner or a named point within this share of h of another line or point is taken to be on it."""
+AT_EDGE = 1 / 8
+"""The size of the cells at the edge of a footing, as a share of h."""
 
 
 def _axis(case: Case) -> float:
@@ -32,6 +34,21 @@ def _with_images(case: Case, points: Array) -> Array:
     return np.vstack([points, points * [-1, 1] + [2 * _axis(case), 0]]) if case.mesh.mirror else points
 
 
+def _footing_edges(case: Case) -> Array:
+    """The points where a rigidly driven boundary ends on a straight or hollow part of the outline, if nothing softens.
+
+    The plastic flow fans out from such a point, and the cell beside it is dragged along, which widens a footing by half
+    a cell. Soil that softens keeps its even cells, since their size sets the toughness of a band.
+    """
+    softens = any(each.softens for each in (case.material, *map(case.material_in, case.regions)))
+    if softens or case.loading.control != "displacement" or not case.geometry.sides:
+        return np.empty((0, 2))
+    corners, driven = np.array(case.geometry.points), [case.loading.boundary in each for each in case.geometry.sides]
+    after, before = np.roll(corners, -1, axis=0) - corners, corners - np.roll(corners, 1, axis=0)
+    turns = np.arctan2(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0], (before * after).sum(axis=1))
+    return np.asarray(corners[(driven != np.roll(driven, 1)) & (turns * np.sign(turns.sum()) < np.pi / 4)])
+
+
 def _sizes(case: Case, body: shapely.Polygon, zone: Zone | None) -> Sizes:
     boxes = np.reshape(case.mesh.fine or (() if zone else body.bounds), (-1, 2, 2))
     for i, box in enumerate(boxes):
@@ -39,8 +56,11 @@ def _sizes(case: Case, body: shapely.Polygon, zone: Zone | None) -> Sizes:
             raise InputError(f"mesh.fine: box {i} lies outside the body; check its units")
     bounds = np.reshape(body.bounds, (2, 2))
     boxes = np.sort(_with_images(case, boxes), axis=1).clip(*bounds)
+    size = case.phase_field.length / case.mesh.cells_per_length
+    if not zone and len(edges := _footing_edges(case)):
+        zone = Zone(float(np.ptp(bounds, axis=0).max()), case.mesh.growth, (Patch(AT_EDGE * size, 0.0, edges),))
     zone = zone and zone.moved(lambda points: _with_images(case, points))
-    return Sizes(case.phase_field.length / case.mesh.cells_per_length, case.mesh.growth, boxes, zone=zone)
+    return Sizes(size, case.mesh.growth, boxes, zone=zone)
 
 
 def _layers(case: Case) -> list[Array]:

@@ -64,9 +64,7 @@ def looked_ahead(engine: Engine, outcome: Outcome) -> Outcome:
 def of_reduction(found: Reduction) -> Outcome:
     states = found.states
     top = max(range(1, len(states)), key=lambda step: states[step].force)
-    return Outcome(
-        found.setup, states[top - 1], states[top], states[-1], lambda: float(found.summit.force), True, found
-    )
+    return Outcome(found.setup, states[top - 1], states[top], states[-1], lambda: found.factor, True, found)
 
 
 def weakened(engine: Engine, change: Callable[[System, Array], Array] | None = None) -> Outcome:

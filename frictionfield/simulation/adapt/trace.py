@@ -41,10 +41,7 @@ def _in_cells(system: System, values: Array) -> Array:
 def _inelastic(system: System, state: State) -> Array:
     """The strain in each cell, as a row whose length is the shear strain."""
     system.show(state)
-    points, seen = system.equations.points, system.equations.response
-    if "plastic_strain" not in points.columns:
-        return _in_cells(system, seen["mean_slip"])
-    return _in_cells(system, 2**0.5 * points.shaped("plastic_strain").reshape(-1, system.domain.dimension**2))
+    return _in_cells(system, system.law.inelastic_strain(system.equations.response))
 
 
 def _median(values: Array, weights: Array) -> float:
