@@ -53,6 +53,11 @@ def test_an_undrained_slope_fails_when_its_weight_over_its_cohesion_has_grown_f_
     assert found.value == pytest.approx(start * found.trials[0][1] ** power, rel=5e-3) and len(found.trials) <= 3
 
 
+def test_a_search_can_start_from_no_cohesion():
+    from_none, from_much = (back_analysis(slope(SOIL | {"material.cohesion": c}), "cohesion") for c in (0, 4e4))
+    assert from_none.value == pytest.approx(from_much.value, rel=0.01) and len(from_none.trials) <= 5
+
+
 def test_the_yield_coefficient_keeps_its_direction():
     found = back_analysis(slope(SOIL | {"seismic.coefficient": [0.1, -0.05]}), "seismic.coefficient")
     assert found.value[1] == pytest.approx(-found.value[0] / 2) and len(found.trials) <= 5

@@ -66,3 +66,12 @@ def test_an_undrained_slope_slides_on_the_critical_circle():
     # A circle meets the crest too steeply. Level ground is a principal plane, which a slip line meets at 45°.
     assert np.degrees(np.arctan2(*np.abs(points[4] - points[0])[::-1])) == pytest.approx(45, abs=5)
     assert points[[0, -1], 1] == pytest.approx([15, 5]) and (np.diff(points[:, 0]) > 0).all()
+
+
+def test_the_skin_of_a_sand_embankment_slides_down_one_of_its_two_faces():
+    sand = {"material.cohesion": 0, "material.friction_angle": 35, "phase_field.length": 3.0, "supports.1": None}
+    sand["material.dilation_angle"] = 35  # With less, a deeper slide can come before that of the skin.
+    both = {"geometry.points": [[-18, 0], [18, 0], [2, 8], [-2, 8]], "geometry.sides": ["base", "", "", ""]}
+    x, y = safety(load_case("embankment", NO_SOFTENING | sand | both)).surface_points.T
+    np.testing.assert_allclose(abs(x), 18 - 2 * y)
+    assert len(set(np.sign(x))) == 1 and (np.diff(y) < 0).all() and np.ptp(y) > 6

@@ -30,6 +30,8 @@ FLAT = 1e-3
 """F does not depend on x if it changes by less than this many per cent for one per cent of x."""
 REACH = 10.0
 """A step beyond the trials makes x at most this many times as large."""
+SOME_COHESION = 1e3
+"""In Pa: the second trial for a cohesion of 0. There the skin of a face slides, whose F has no derivative in c."""
 STRENGTHS = ("cohesion", "friction_angle", "tensile_strength", "cohesion_gradient")
 """Lowering one of these may draw the surface to ground that it does not yet cross, though dF/dx is 0."""
 
@@ -124,6 +126,8 @@ def _next(unknown: Unknown, trials: list[_Trial]) -> float:
         x = best.x * (1 + SECANT if not _refusal(unknown, best.x * (1 + SECANT)) else 1 - SECANT)
     elif x is None and unknown.name in STRENGTHS and best.factor > 1 and best.x > 0:
         x = best.x / 4 if len(trials) < 3 else 0.0
+    elif x is None and unknown.name == "cohesion" and best.factor < 1 and len(trials) == 1 and not best.x:
+        x = SOME_COHESION
     if x is None or not x and not best.x:
         raise InputError(f"{failure}, and does not depend on it there")
     if best.x:

@@ -88,6 +88,16 @@ def trace(case: Case, grid: Grid, speed: Array, slip: Array) -> Array:
     return points[::-1] if points[0, case.up] < points[-1, case.up] else points
 
 
+def _one_face(centres: Array) -> Array:
+    """Of the faces whose skins slide, such as both sides of an embankment, the one with most facets, from its top."""
+    along = centres[np.lexsort(centres.T[::-1])]
+    steps = np.diff(along, axis=0)
+    gaps = np.linalg.norm(steps, axis=1)
+    apart = (gaps > 2 * np.median(gaps)) | (steps[:, 1] * np.r_[steps[:1, 1], steps[:-1, 1]] <= 0) if len(gaps) else []
+    face = max(np.split(along, 1 + np.flatnonzero(apart)), key=len)
+    return np.asarray(face[np.argsort(-face[:, 1], kind="stable")])
+
+
 def slip_surface(system: System, found: Reduction, slip: fd.Function) -> Array:
     """The surface of a strength reduction, as rows of coordinates in m, on every rank.
 
@@ -96,7 +106,7 @@ def slip_surface(system: System, found: Reduction, slip: fd.Function) -> Array:
     """
     case, domain, grid = system.case, system.domain, system.domain.grid
     if found.skin:
-        return found.skin.centres[np.argsort(-found.skin.centres[:, case.up], kind="stable")]
+        return _one_face(found.skin.centres) if grid.dimension == 2 else found.skin.centres
     start, end = (fields.nodal(system, state.z, "displacement").dat.data_ro for state in found.states[-2:])
     speed = np.zeros(len(grid.points))
     speed[domain.node_ids] = np.linalg.norm(end - start, axis=1)
