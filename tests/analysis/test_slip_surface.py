@@ -70,8 +70,10 @@ def test_an_undrained_slope_slides_on_the_critical_circle():
 
 def test_the_skin_of_a_sand_embankment_slides_down_one_of_its_two_faces():
     sand = {"material.cohesion": 0, "material.friction_angle": 35, "phase_field.length": 3.0, "supports.1": None}
-    sand["material.dilation_angle"] = 35  # With less, a deeper slide can come before that of the skin.
+    sand |= {"material.dilation_angle": 35, "mesh.cells_per_length": 1}  # Coarse cells leave the skin to slide first.
     both = {"geometry.points": [[-18, 0], [18, 0], [2, 8], [-2, 8]], "geometry.sides": ["base", "", "", ""]}
-    x, y = safety(load_case("embankment", NO_SOFTENING | sand | both)).surface_points.T
+    result = safety(load_case("embankment", NO_SOFTENING | sand | both))
+    assert result.factor_of_safety == pytest.approx(2 * np.tan(np.radians(35)))
+    x, y = result.surface_points.T
     np.testing.assert_allclose(abs(x), 18 - 2 * y)
     assert len(set(np.sign(x))) == 1 and (np.diff(y) < 0).all() and np.ptp(y) > 6
