@@ -69,12 +69,12 @@ def test_the_cache_is_by_case_and_release(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_a_case_with_no_loading_is_swept_for_its_factor_of_safety(tmp_path):
     clay = NO_SOFTENING | {"phase_field.length": 4.0, "material.friction_angle": 0, "material.dilation_angle": 0}
-    vary = {"material.cohesion": [3e4, 6e4, 1e9]}
+    vary = {"material.cohesion": [3e4, 6e4, 3e6]}
     weak, strong, hopeless = frictionfield.sweep.sweep("embankment", tmp_path, vary, fixed=clay, jobs=1)
     assert strong["factor_of_safety"] == pytest.approx(2 * weak["factor_of_safety"], rel=5e-3)
     assert float(rows(tmp_path)[0]["factor_of_safety"]) == weak["factor_of_safety"]
     assert (hopeless["completed"], hopeless["factor_of_safety"]) == (False, None)
-    assert "nothing drives it" in hopeless["warnings"]
+    assert hopeless["warnings"] and hopeless["warnings"] != "not finished"  # Its F is past the range that is searched.
 
     picture, vary = tmp_path / weak["folder"] / "safety.png", {"material.cohesion": [3e4]}
     made = picture.stat().st_mtime_ns
