@@ -14,7 +14,6 @@ from frictionfield.adjoint.readings import CellBlock, ColumnBlock, NodalBlock, P
 from frictionfield.adjoint.scalars import converted, record, refused
 from frictionfield.adjoint.sweeps import Expressions, Sweeps, Taped
 from frictionfield.adjoint.trajectory import Shelf, Trajectory
-from frictionfield.discrete.fields import NODAL
 from frictionfield.errors import InputError
 from frictionfield.path.equilibrium import EquilibriumPath
 from frictionfield.path.peak import LimitPoint
@@ -57,7 +56,8 @@ class Reader:
                 f"{name}: Firedrake's enable_disk_checkpointing cannot store a field on a Simulation's mesh. "
                 "Give the Simulation a tape_directory instead"
             )
-        return self._read(function, lambda sweeps, run: (NodalBlock if name in NODAL else CellBlock)(sweeps, run, name))
+        block = NodalBlock if name in self.recorder.sweeps.system.equations.columns else CellBlock
+        return self._read(function, lambda sweeps, run: block(sweeps, run, name))
 
     def peak(self, summit: LimitPoint) -> Any:
         if self.run:

@@ -8,9 +8,13 @@ import numpy as np
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.system import System
 
-NODAL = ("damage", "displacement")
 LABELS = ("contact_state",)
 """The outputs that name a state. A cell has the highest of its points', where the others have the mean."""
+
+
+def written(system: System) -> list[str]:
+    """The nodal fields that a frame holds."""
+    return [*(field.name for field in system.law.fields if field.written), "displacement"]
 
 
 def _space(system: System, family: str, degree: int, rank: int) -> Any:

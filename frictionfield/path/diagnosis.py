@@ -11,6 +11,7 @@ from frictionfield.discrete.system import System
 from frictionfield.model.overstress import NOTABLE
 from frictionfield.path.equilibrium import EquilibriumPath
 from frictionfield.preprocess.cracks import initial_cracks
+from frictionfield.preprocess.limits import small_strain_limit
 
 MISFIT, ACROSS = 15.0, 55.0
 """Degrees between a band and its frozen planes: enough to warn of, and enough to say that it lies across them."""
@@ -69,6 +70,8 @@ def energy_error(row: dict[str, float], path: EquilibriumPath) -> float:
     spent = ("stored_energy_J", "frictional_work_J", "fracture_energy_J", "released_energy_J")
     scale = max(abs(row["external_work_J"]), *(abs(row[name]) for name in spent))
     scale = max(scale, abs(path.bracket.top.external_work - path.zero[0]), 1e-300)
+    # The weight can give back all the work of the load, as in sand that dilates at its friction angle.
+    scale = max(scale, abs(row["force_N"] * row["displacement_m"]) / 2)
     return (row["external_work_J"] - sum(row[name] for name in spent)) / scale
 
 
@@ -178,11 +181,16 @@ def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, A
             f"a band slid back while the loading went on, and returned {path.returned_friction:.3g} J of frictional "
             "work. Slip becomes permanent only where the loading reverses"
         )
-    if (
-        row["force_N"] * row["displacement_m"] < 0
-        and len(case.loading.path) == 1
-        and not case.loading.stop_at_zero_force
-    ):
+    # A wall that is drawn away keeps the sign of its force at rest, which is against its movement from the start.
+    opposed = row["force_N"] * row["displacement_m"] < 0 <= (path.bracket.top.force * row["displacement_m"])
+    if opposed and len(case.loading.path) == 1 and not case.loading.stop_at_zero_force:
         if abs(row["force_N"]) > 1e-3 * abs(path.bracket.top.force):
             found.append("the force has changed sign: the body no longer stands by itself, and the loading holds it")
+    moved = system.largest_displacement(path.state.z)
+    if moved > small_strain_limit(system.size, max(map(abs, (*case.loading.path, row["displacement_m"])))):
+        found.append(
+            f"a part of the body has moved by {moved:.3g} m, far beyond small strain. Beside the edge of a footing, "
+            "cohesionless soil that dilates has a singular displacement, which leaves the force as it is. Anywhere "
+            "else that part has collapsed: look at the picture, and find the factor of safety of the stages"
+        )
     return list(dict.fromkeys(found))

@@ -28,14 +28,24 @@ from frictionfield.plot.sketch import crack_lines, sketch
 from frictionfield.plot.style import BLUE, GREEN, STYLE, TABLES, VERMILION
 from frictionfield.plot.view import View
 from frictionfield.preprocess.case_file import load_case
+from frictionfield.preprocess.limits import small_strain_limit
 
 WIDE = 1.5
 """A body that is more than this many times as wide as it is high has its colour bar below it."""
 
 
-def set_title(ax: Axes, frame: Frame, magnify: float) -> None:
+def _drawn_displacement(fields: Fields, frame: Frame) -> tuple[Array, float | None]:
+    """The displacement, cut off where it is far beyond small strain; and the length at which it was, if it was."""
+    moves, extent = fields.points["displacement"], np.ptp(fields.grid.points, axis=0)
+    limit = small_strain_limit(float(extent.prod() ** (1 / len(extent))), frame.displacement)
+    lengths = np.linalg.norm(moves, axis=1, keepdims=True)
+    return moves * limit / np.maximum(lengths, limit), limit if lengths.max() > limit else None
+
+
+def set_title(ax: Axes, frame: Frame, magnify: float, cut_off: float | None = None) -> None:
     """Says which frame is drawn, and how its deformation is scaled."""
     mesh = "" if magnify == 1 else f", deformation × {magnify:g}" if magnify else ", undeformed"
+    mesh += f", deformation cut off at {amount(cut_off, 'm', 2)}" if cut_off and magnify else ""
     ax.set_title(f"At {amount(frame.displacement, 'm', 4)}{mesh}")
 
 
@@ -91,13 +101,14 @@ def field(
     frame = run.frame(displacement, step)
     fields, axes = frame.read().present(), ax or figure()[1]
     shown, view, grid = quantity(fields, name, 0 if limits else None), View(fields.grid, run.case), fields.grid
-    moved, scale = grid.points + magnify * fields.points["displacement"], colour_scale(shown, limits)
+    moves, cut_off = _drawn_displacement(fields, frame)
+    moved, scale = grid.points + magnify * moves, colour_scale(shown, limits)
     paint(axes, view, moved, shown, scale)
     if cells:
         view.cells(axes, moved)
     draw_cracks(axes, run.case, fields, view, magnify)
     shape = view.frame(axes, moved, 0.02)
-    set_title(axes, frame, magnify)
+    set_title(axes, frame, magnify, cut_off)
     if colorbar:
         add_colour_bar(axes, shown, scale, below=shape > WIDE)
     if ax is None:
@@ -161,7 +172,8 @@ def mechanism(
     fields, axes = frame.read().present(), ax or figure()[1]
     grid, view = fields.grid, View(fields.grid, run.case)
     name = "plastic_shear" if "plastic_shear" in fields.cells else "damage"
-    shown, moved = quantity(fields, name), grid.points + magnify * fields.points["displacement"]
+    moves, cut_off = _drawn_displacement(fields, frame)
+    shown, moved = quantity(fields, name), grid.points + magnify * moves
     if not shown.values.any():
         shown = quantity(fields, "displacement")
     scale = strain_scale(shown) if shown.kind == "plastic_shear" else colour_scale(shown)
@@ -175,7 +187,7 @@ def mechanism(
     draw_cracks(axes, run.case, fields, view, magnify)
     _draw_motion(axes, view, moved, _motion(run, frame, fields))
     shape = view.frame(axes, moved, 0.02)
-    set_title(axes, frame, magnify)
+    set_title(axes, frame, magnify, cut_off)
     label = shown.label + "; blue cells are opening" * bool(name == "plastic_shear" and opening.any())
     add_colour_bar(axes, replace(shown, label=label), scale, below=shape > WIDE)
     if ax is None:

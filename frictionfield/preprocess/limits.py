@@ -131,3 +131,8 @@ def check_limits(case: Case) -> None:
         _check_biaxial(case)
     if case.geometry.kind and not case.mesh.adapt:
         check_size(case)
+
+
+def small_strain_limit(size: float, prescribed: float) -> float:
+    """The displacement past which a part of a body of this size has no meaningful position, for a given loading."""
+    return max(size / 10, 5 * abs(prescribed))

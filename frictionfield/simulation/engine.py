@@ -163,7 +163,7 @@ class Engine:
     def fields(self, path: EquilibriumPath) -> dict[str, fd.Function]:
         self.show(path)
         with stop_annotating():
-            nodal = {name: fields.nodal(self.system, path.state.z, name) for name in fields.NODAL}
+            nodal = {name: fields.nodal(self.system, path.state.z, name) for name in fields.written(self.system)}
             return nodal | {name: fields.output(self.system, name) for name in self.system.equations.outputs}
 
     def snapshot(self) -> Snapshot:

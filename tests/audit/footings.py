@@ -1,7 +1,7 @@
 """Smooth strip footings on random weightless ground, against the bearing capacity of Prandtl and Reissner.
 
 The soil has cohesion, a surcharge, or both, and does not soften. That solution is for ψ = φ, so half of the soils with
-friction have it, and a load is right within 4%. The others do not dilate. Their load lies between Prandtl's and that for
+friction have it, and a load is right within 4%. The others do not dilate. Their load lies between his and that for
 Davis's reduced strength, c cos φ and tan φ* = sin φ, with the same allowance.
 """
 

@@ -1,5 +1,6 @@
 """K0, strength with depth, earthworks, a surcharge and a seismic force, against closed forms."""
 
+import firedrake as fd
 import numpy as np
 import pytest
 from sites import (
@@ -18,7 +19,7 @@ from sites import (
     squares,
 )
 
-from frictionfield import InputError, Simulation
+from frictionfield import InputError, Simulation, load_case
 from frictionfield.simulation.api import engine_of
 
 TOP = {"box": [[0, -1], [4, 0]]}
@@ -115,3 +116,19 @@ def test_energy_balances_beside_a_pit(law):
     changes |= {"loading.path": [0.02], "loading.step": 0.002, "material.fracture_energy": 3e3}
     summary = site(law, EVERYTHING | changes, squares(8, 6)).run().summary()
     assert summary["bands"] and abs(summary["energy_error"]) < 0.01
+
+
+def test_the_stress_of_a_frame_is_in_equilibrium_while_the_planes_turn():
+    """The mean vertical stress of a biaxial specimen, times its width, is the force on its platen."""
+    changes = {"geometry.width": 0.04, "mesh.cells_per_length": 2, "slip.sense": "auto", "solver.step_tolerance": 0}
+    simulation = Simulation(load_case("biaxial", changes | {"phase_field.length": 0.004, "solver.tolerance": 1e-8}))
+    height, turned, last = simulation.case.geometry.height, 0.0, None
+    for row in simulation.steps():
+        fields = simulation.fields()
+        assert -fd.assemble(fields["stress"][1, 1] * fd.dx) / height == pytest.approx(row["force_N"], rel=1e-5)
+        normals, damaged = fields["slip_normal"].dat.data_ro.copy(), fields["degradation"].dat.data_ro < 0.99
+        turned = max(turned, abs(normals - (normals if last is None else last))[damaged].max(initial=0))
+        last = normals
+        if turned > 0.01:
+            break
+    assert turned > 0.01
