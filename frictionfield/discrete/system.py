@@ -26,10 +26,14 @@ PAST_STRENGTH = 1e-3
 """An initial stress is refused if it is this share past the strength: one that is just on the envelope passes."""
 
 
-def too_stressed(case: Case) -> str:
+class PastStrengthAtRest(InputError):
+    """The stress that K0 gives lies outside the envelope."""
+
+
+def too_stressed(case: Case) -> InputError:
     if "k0" in case.ground_keys:
-        return "material.k0: the stress at rest is past the peak strength; bring K0 nearer to 1"
-    return "initial_stress (with loading.pressure) is past the material's peak strength"
+        return PastStrengthAtRest("material.k0: the stress at rest is past the peak strength; bring K0 nearer to 1")
+    return InputError("initial_stress (with loading.pressure) is past the material's peak strength")
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +148,7 @@ class System:
             self.observe()
             seen = self.equations.response
             if self.domain.any((seen["yielding"] > PAST_STRENGTH) & (seen["g"] > 0)):
-                raise InputError(too_stressed(self.case))
+                raise too_stressed(self.case)
         stress = np.abs(self.equations.points["initial_stress"]).max(axis=1)
         scale = self.domain.sum(stress * self.parameters.volumes) / self.size + self.domain.sum(
             abs(self.loads.dead(0, 0))

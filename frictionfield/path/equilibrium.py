@@ -91,7 +91,7 @@ class Driver:
         intact = system.commit(system.trial(0 * unsolved.z, 0.0))
         system.begin(intact, unsolved.control)
         if system.domain.any(system.trial(intact.z, 0.0).residual[:, system.d] < -PAST_STRENGTH * system.cost):
-            raise InputError(too_stressed(system.case))
+            raise too_stressed(system.case)
         system.check_length()
         return self.stepper.settle(unsolved)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import Control, State
-from frictionfield.discrete.system import Setup, System
+from frictionfield.discrete.system import PastStrengthAtRest, Setup, System
 from frictionfield.errors import ConvergenceError
 from frictionfield.mesh.topology import place
 from frictionfield.path import peak
@@ -23,29 +23,26 @@ from frictionfield.path.peak import Bracket, LimitPoint, locate
 from frictionfield.path.skin import Skin, SkinSlide
 from frictionfield.solver.iterate import Guess, StepFailed, Strayed
 
-LEAST, MOST = 2.0**-6, 2.0**6
-"""The range of F that is searched. Outside it, a slope has no strength or nothing drives it."""
-TOO_NEAR, RUN_UP = 1.02, 0.8
-"""A path that starts this near its largest F has no motion to follow, so it is begun again from this share of that."""
+RANGE = 64.0
+"""F is sought between 1 / RANGE and RANGE. Outside that, a slope has no strength or nothing drives it."""
+RUN_UP = 0.8
+"""A path that starts almost at its largest F has no motion to follow, so it is begun again from this share of that."""
 CUTS = 2
-"""Stages that need more cuts than this are near collapse, so they are applied again to a stronger soil."""
-RISE, SOFTENING_RISE = 0.1, 0.03
-"""The most that a step is meant to raise F, as a share of it. Once the soil softens, the path to the peak matters."""
+"""Stages that need more cuts than this are near collapse, so they are applied again to a stronger soil. One step may
+change its mechanism as often."""
+RISE = 0.1
+"""The most that a step is meant to raise F, as a share of it. A fall by this share ends the path."""
 SOFTENING = 0.03
-"""The most that a step may raise the largest d, until F has begun to fall."""
+"""Once the soil softens, the path to the peak matters: this is the most that a step may then add to ln F, or to d."""
 LEVEL = 2e-3
-"""F has reached its limit when it rises by less than this many per cent for one per cent more displacement."""
+"""F has reached its plateau when |d ln F / d ln u| is below this."""
 FAR = 0.05
 """Past this share of the body's size, the traces of stiffness that keep a mechanism in place make F creep upwards. So
-there a rougher plateau will do."""
-MOVING = 10.0
-"""A small rise is only a short step, unless the body moves this many times as far as that rise counts for."""
-FALLEN, BEYOND = 0.9, 3.0
-"""A peak is the last once F has fallen to this share of it, or is still falling this many times as far on."""
+there the rougher plateau of `peak.LEVEL` will do."""
+BEYOND = 3.0
+"""A peak is the last if F is still falling when the body has moved this many times as far."""
 STALL = 5
 """The search stops once this many times `solver.max_iterations` have gone by with no change in F to speak of."""
-MECHANISMS = 3
-"""The most that one step tries to follow."""
 SHORTEST = 4.0**-5
 """Of the last step. The search gives up when one this short fails."""
 
@@ -81,6 +78,11 @@ class Reduction:
         return reversed(list(pairwise(self.states[: self.states.index(state) + 1])))
 
 
+def _is_near(factor: float, setup: Setup) -> bool:
+    """Whether a factor is so little above that of the stages that the path to it has no room."""
+    return factor < (1 + 2 * peak.LEVEL) * setup.reduction
+
+
 def _staged(driver: Driver, setup: Setup, unsolved: State) -> list[State] | None:
     """The states through the stages, or None if this strength does not carry them with ease."""
     driver.stepper.most_cuts = driver.stepper.cuts + CUTS
@@ -106,7 +108,7 @@ def _solved(driver: Driver, state: State, change: Array, rise: float, patient: b
     load, here = state.origin(main)
     system.begin(state, Control(main, "displacement", 0.0))
     length = system.largest_displacement(change) + system.constraint.compliance * rise
-    for left in reversed(range(MECHANISMS)):
+    for left in reversed(range(CUTS + 1)):
         control = Control(main, "displacement", here + length, gauge=_gauge(system, change))
         try:
             return driver.newton.solve(state, control, Guess(state.z + change, load + rise), patient=patient)
@@ -121,7 +123,7 @@ def _step(driver: Driver, before: State | None, state: State, stretch: float, ca
     """A step `stretch` times as long as the last, or shorter if need be; and the stretch for the next."""
     solver = driver.newton
     change, rise = (state.z - before.z, state.force - before.force) if before else (0 * state.z, state.force)
-    most = SOFTENING_RISE if state.max_damage else RISE
+    most = SOFTENING if state.max_damage else RISE
     stretch, cause = min(stretch, most * state.force / max(rise, 1e-300)), ""
     least = (SHORTEST if before else 1 / 4) * stretch
     while stretch >= least:
@@ -142,18 +144,18 @@ def _step(driver: Driver, before: State | None, state: State, stretch: float, ca
 def _is_level(system: System, before: State, state: State, level: float) -> bool:
     """Whether a step follows a mechanism, with |d ln F / d ln u| below `level`."""
     rise, travel = abs(state.force - before.force), state.displacement - before.displacement
-    moving = travel > MOVING * rise * system.displacement_scale / system.reduction
+    moving = RISE * travel > rise * system.displacement_scale / system.reduction
     return moving and rise * state.displacement < level * travel * state.force
 
 
 def _is_over(system: System, bracket: Bracket, before: State, state: State) -> bool:
     top = bracket.top
     beyond = state.displacement > BEYOND * top.displacement
-    if state.force < FALLEN * top.force or state.displacement > system.size:
+    if state.force < (1 - RISE) * top.force or state.displacement > system.size:
         return True
     if state.damage and beyond and state.force <= before.force:
         return True
-    if state.damage and not beyond and before.displacement > FALLEN * state.displacement:
+    if state.damage and not beyond and before.displacement > (1 - RISE) * state.displacement:
         return False  # A short step can be level while one band softens, and F rise again after it.
     level = peak.LEVEL if beyond or state.displacement > FAR * system.size else LEVEL
     return (state is top or beyond or not state.damage) and _is_level(system, before, state, level)
@@ -180,8 +182,8 @@ def _followed(
         if abs(state.force - mark) > peak.LEVEL * mark:
             say(f"  F = {state.force:.3f}, at a displacement of {state.displacement:.3g} m")
             mark, iterations = state.force, driver.newton.iterations
-        if state.force > MOST:
-            raise NoFactor(f"the body still stands with 1/{MOST:g} of its strength: nothing drives it to fail")
+        if state.force > RANGE:
+            raise NoFactor(f"the body still stands with 1/{RANGE:g} of its strength: nothing drives it to fail")
         try:
             if driver.newton.iterations - iterations > STALL * driver.system.case.solver.max_iterations:
                 raise ConvergenceError(
@@ -192,7 +194,7 @@ def _followed(
                 )
             following, stretch = _step(driver, before, state, stretch, careful=state is bracket.top)
         except ConvergenceError as error:
-            if bracket.top.force < TOO_NEAR * setup.reduction:
+            if _is_near(bracket.top.force, setup):
                 return None
             if state is bracket.top:
                 raise
@@ -202,7 +204,7 @@ def _followed(
         states.append(state)
         if state.force >= skin.factor:
             return Reduction(setup, states, LimitPoint(state.force, state), warnings, skin)
-    if bracket.top.force < TOO_NEAR * setup.reduction:
+    if _is_near(bracket.top.force, setup):
         return None
     summit = _limit(driver, bracket, *states[-2:])
     if summit.force >= skin.factor:
@@ -220,17 +222,23 @@ def reduce_strength(
     `say` is given lines of progress. Raises `ConvergenceError` unless it gets to the largest F.
     """
     skin = Skin(driver.system, setup).slide()
-    if RUN_UP * skin.factor < LEAST:
+    if RUN_UP * skin.factor < 1 / RANGE:
         raise NoFactor(
             f"the face at {place(skin.centres[0].round(3))} has no cohesion, and is too steep or too wet to stand with "
             "any friction. Give it some cohesion, or leave out shallow slides with safety.least_depth"
         )
-    if TOO_NEAR * setup.reduction > skin.factor:
+    if _is_near(skin.factor, setup):
         setup = replace(setup, reduction=RUN_UP * skin.factor)
-    while setup.reduction >= LEAST:
+    notes: list[str] = []
+    while setup.reduction >= 1 / RANGE:
         say(f"  Applying the stages at F = {setup.reduction:.3g}...")
-        states = _staged(driver, setup, unsolved)
+        try:
+            states = _staged(driver, setup, unsolved)
+        except PastStrengthAtRest as error:
+            if setup.reduction < 2 / RANGE:
+                raise
+            states, notes = None, [f"{error}. It was applied to a stronger soil, which yields as it is weakened"]
         if states and (found := _followed(driver, setup, states, skin, say)):
-            return found
+            return replace(found, warnings=notes + found.warnings)
         setup = replace(setup, reduction=setup.reduction * (RUN_UP if states else 1 / 2))
-    raise NoFactor(f"the body does not carry its loads even with {1 / LEAST:g} times its strength")
+    raise NoFactor(f"the body does not carry its loads even with {RANGE:g} times its strength")

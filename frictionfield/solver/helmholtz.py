@@ -11,10 +11,11 @@ from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.system import System
 from frictionfield.model.law import DAMAGE, NodalField
 from frictionfield.solver import presets
+from frictionfield.solver.iterate import ROUGH
 from frictionfield.solver.linear.frontal import Frontal
 
-ROUNDS, REDUCTION = 12, 1e-2
-"""Of the bounded solve. Its right side is only a linearisation, so the next Newton iteration may finish it."""
+ROUNDS = 12
+"""The most active sets that a bounded solve tries. Its right side is only a linearisation, so it need not finish."""
 
 
 class _Distributed:
@@ -116,7 +117,7 @@ class Bounded(Helmholtz):
         self._snes.setVariableBounds(self._low, self._high)
         unbalanced = forces * ~(self._held | (low == 0) & (forces < 0) | (high == 0) & (forces > 0))
         size = np.sqrt(self._domain.sum(unbalanced**2))
-        self._snes.setTolerances(atol=max(REDUCTION * size, negligible / np.sqrt(self._x.size)))
+        self._snes.setTolerances(atol=max(ROUGH * size, negligible / np.sqrt(self._x.size)))
         with self._options.inserted_options():
             self._snes.solve(None, self._change)
         return np.array(self._change.array_r)

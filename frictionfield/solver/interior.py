@@ -1,4 +1,4 @@
-"""The way through a hard step: a primal-dual interior-point method for d > d_n.
+"""A primal-dual interior-point method for the bound d > d_n, as the way through a hard step.
 
 An active-set method moves the edge of the damaged zone by one node an iteration, and flounders where much of the body
 is at its strength. A barrier has neither trouble. It ends near the solution, and the active-set method finishes.
@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frictionfield.discrete.assembly import Array
-from frictionfield.solver.iterate import LOG, SLIGHT_CONVEXITY, Iterate
-from frictionfield.solver.stability import least_stable_mode
+from frictionfield.solver.arnoldi import arnoldi
+from frictionfield.solver.iterate import LOG, ROUGH, SLIGHT_CONVEXITY, Iterate
 
 STABLE = 1.1
-"""The largest eigenvalue accepted. A band can shift sideways at no cost, which gives a value of about 1."""
+"""The largest eigenvalue of `_least_stable_mode` that is accepted. A band's free shift sideways gives about 1."""
 NEARLY_PLASTIC = 1e3
 """Above this m the first softening is too slight to grow a band from a point, so the seed is a whole plane."""
-WIDESPREAD, MOSTLY_FRESH = 0.05, 0.5
-"""A band needs a seed if intact material past its strength is this share of the body, and of all that is breaking."""
+WIDESPREAD = 0.05
+"""A band needs a seed if intact material past its strength is this share of the body, and most of all that breaks."""
 AS_WEAK = 1.01
 """Toughness within this factor of the least counts as the least, so that rounding does not place the seed."""
 SEED_PUSH = 300.0
@@ -29,18 +29,31 @@ LARGEST_HINT = 1e-2
 """A first direction overestimates the change in d, so it is trusted only this far."""
 KEPT_GAP = 0.1
 """The share of its gap, and of its multiplier, that a node keeps in one iteration."""
-OFF_CENTRE = 1e3
-"""The factor by which a multiplier may stray from the central path."""
 AT_REST = 0.02
 """The pass ends when an iteration changes d by less than this share of the step's whole change."""
 WEAKENING = (0.05, 0.3)
 """The range of the factor on the barrier after a whole step: the less d moved, the faster it fades."""
 HOLDING_LEVEL = 3e-3
 """While the iterate is unstable the barrier stays this strong, so that damage can still move to a band."""
-CLEARLY_STABLE = 0.85
-"""Below this eigenvalue a rough estimate of the next one will do."""
 MARGINS = ((1, 1.3), (0.97, 0.8))
 """For these eigenvalues, the share of the way to a singular Jacobian that is taken: less as the instability grows."""
+
+
+def _least_stable_mode(iterate: Iterate, start: Array, size: int) -> tuple[float, Array]:
+    """The largest eigenvalue of C⁻¹D and its mode, where the Jacobian is C - D, with C convex and D the softening part.
+
+    The state is stable if that is below 1. It takes `size` Arnoldi steps, on the factors that `iterate` already holds.
+    """
+    system, start = iterate.system, start * iterate.linear.free
+    spaces = list(
+        arnoldi(start, lambda _, force: iterate.solve(force, ROUGH)[0], system.concavity, system.domain.sum, size)
+    )
+    if not spaces:
+        return 0.0, start
+    basis, hessenberg, _ = spaces[-1]
+    shifted, modes = np.linalg.eig(hessenberg[:-1])
+    values = shifted.real / (1 + (1 - iterate.convexity) * shifted.real)  # The factors are of C - (1 - convexity) D.
+    return float(values.max()), np.tensordot(modes[:, values.argmax()].real, basis, 1)
 
 
 def _convexity_for(growth: float) -> float:
@@ -56,7 +69,7 @@ def nucleation_seed(iterate: Iterate) -> Array | None:
     system, domain, d = iterate.system, iterate.system.domain, iterate.system.d
     volumes, growing = system.volume_gradient[:, d], iterate.movable[:, d]
     fresh = growing & (iterate.trial.z[:, d] == 0)
-    enough = max(WIDESPREAD * domain.sum(volumes), MOSTLY_FRESH * domain.sum(volumes[growing]))
+    enough = max(WIDESPREAD * domain.sum(volumes), domain.sum(volumes[growing]) / 2)
     if iterate.converged or domain.sum(volumes[fresh]) < enough:
         return None
     toughness, points = system.cost / volumes, domain.grid.points[domain.node_ids]
@@ -87,7 +100,7 @@ class _Barrier:
         self._size = 1e-30 + self._typical(
             gap if system.domain.any(gap > 0) else np.minimum(abs(hint[:, self._d]), LARGEST_HINT)
         )
-        self._overstress = float(np.clip(iterate.damage_error, *OVERSTRESS))
+        self._overstress = float(np.clip(iterate.field_error, *OVERSTRESS))
         # At a node with little damage, g responds to changes of d as small as 1 / m.
         self._reach = iterate.trial.z[:, self._d] + 3 / system.start.typical_m
 
@@ -136,7 +149,7 @@ class _Barrier:
         force = np.maximum(
             force + share * (self._mu / last - force - force / last * change[:, self._d]), KEPT_GAP * force
         )
-        self._force = self.inside * np.clip(force, self._mu / gap / OFF_CENTRE, OFF_CENTRE * self._mu / gap)
+        self._force = self.inside * force
         self._size = max(self._size, self._typical(gap * self.inside))
 
     def remove(self) -> None:
@@ -163,12 +176,12 @@ def approach(iterate: Iterate, hint: Array, level: float, depth: float, seed: Ar
         while True:
             direction = iterate.direction(residual, free, diagonal)
             start = np.add(*(v / (domain.max(np.abs(v[:, d])) + 1e-300) for v in (mode, direction.z)))
-            growth, mode = least_stable_mode(iterate, start, 2 if growth < CLEARLY_STABLE else 4)
+            growth, mode = _least_stable_mode(iterate, start, 2 if growth < 1 / STABLE else 4)
             if iterate.convexity == 1 or growth * (1 - iterate.convexity) < 1:
                 break
             iterate.convexity = max(_convexity_for(growth), min(1.0, 1.5 * iterate.convexity))
 
-        share, _ = iterate.search(direction, residual, least, diagonal)
+        share = iterate.search(direction, residual, least, diagonal)
         barrier.follow(direction.z, share)
         iterate.convexity = max(_convexity_for(growth), iterate.convexity / 2)
         clipped = iterate.amount(z + share * direction.z - iterate.trial.z) / iterate.amount(iterate.trial.z - z)

@@ -1,7 +1,8 @@
-"""One attempt at a load step: its bounds, its measure of convergence, and Newton directions with a line search."""
+"""One attempt at a load step: its bounds, its norms of convergence, and its Newton directions."""
 
 import logging
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -10,33 +11,20 @@ from numpy.typing import NDArray
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import Control, State
 from frictionfield.discrete.system import System, Trial
+from frictionfield.solver.line_search import line_search
 from frictionfield.solver.linear import EXACT, LinearSolver
 
 LOG = logging.getLogger("frictionfield")
 NEWTON, ROUGH = 1e-3, 3e-2
-"""The relative residuals allowed in a Newton direction, and in an estimate."""
+"""The relative residuals that a linear solve may leave: in a Newton direction, and in an estimate."""
 SLIGHT_CONVEXITY, FIRM_CONVEXITY = 0.02, 0.25
-"""Shares of the softening that the Jacobian leaves out: while a band grows as foreseen, and after a setback."""
+"""Shares of the softening that the Jacobian leaves out: while a band grows as predicted, and after a setback."""
 SETBACK = 3.0
-"""An iterate whose force error is this many times the best one's error is abandoned for that one."""
-JUMPED = 0.05
-"""A stable iterate whose force is this share from the best one's is across a snap, and must not go back."""
+"""An iterate whose error has grown by this factor is abandoned for a better one."""
+NEARLY_SOLVED = 0.03
+"""Below this error a step is nearly solved, and its force says where it will end."""
 LOST = ((8, 1e3), (20, 1e2))
 """(iterations, force error): past both, no attempt has been seen to recover."""
-SETTLED = 0.1
-"""Below this force error, the force says where the step will end."""
-SEARCHES = 10
-"""The residuals that a line search may spend."""
-OVERSHOOT, FLAT = 0.9, 0.8
-"""Shares of the first slope: the uphill that a whole step may end on, and what a shortened one must come within."""
-BRACKET = 0.2
-"""A line search keeps this share of its interval on either side, since the slope is far from linear."""
-GROWTH_WITH_ENERGY, GROWTH_WITHOUT = 30.0, 1.5
-"""How far a step may raise the force error: freely while the energy falls, and little if there is none to check."""
-HARMLESS_WITH_ENERGY, HARMLESS_WITHOUT = 1.0, 0.03
-"""Force errors that any step may reach, so that an iterate can leave a state that is nearly balanced."""
-CYCLING = 15
-"""After this many iterations with no energy to check, the force error may not grow at all."""
 
 
 class StepFailed(Exception):
@@ -57,6 +45,8 @@ class Strayed(StepFailed):
 
 @dataclass(frozen=True)
 class Guess:
+    """The predictor of a step: its first iterate, and the force that is expected."""
+
     z: Array
     load: float
     force: float = 0.0
@@ -70,6 +60,8 @@ class Guess:
 
 @dataclass(frozen=True)
 class Direction:
+    """A Newton correction to z and to the load."""
+
     z: Array
     load: float
     slope: float
@@ -95,7 +87,8 @@ class Iterate:
         self._sum, self.tolerance = system.domain.sum, tolerance
         system.begin(start, control)
         self.lower, self.upper = np.full_like(guess.z, PETSc.NINFINITY), np.full_like(guess.z, PETSc.INFINITY)
-        self.lower[:, system.d], self.upper[:, system.d] = start.z[:, system.d], 1
+        bounded = [system.equations.columns[field.name] for field in system.law.fields if field.irreversible]
+        self.lower[:, bounded], self.upper[:, bounded] = start.z[:, bounded], 1
         self.convexity = SLIGHT_CONVEXITY if guess.growing else 1.0
         self.accuracy = min(NEWTON, 1e3 * tolerance)
         """Of the Newton directions. Rough ones would leave noise of the tolerance's size in a differentiated run."""
@@ -112,19 +105,30 @@ class Iterate:
         self.reference_force = max(self.system.force_scale, abs(self.trial.force))
         self.force_error = self._sum(unbalanced[:, self.system.u]) / self.reference_force
         """The sum of the unbalanced forces, over the load."""
-        self.damage_error = self._field_error(unbalanced)
+        self.damage_scale = self._damage_scale(unbalanced)
+        of_stresses = self._sum(unbalanced * self._stress_weights) / self.reference_force
+        self.field_error = max(self._sum(unbalanced[:, self.system.d]) / (self.damage_scale + 1e-300), of_stresses)
+        """The mean relative error of the equation of d in the damaged zone, or that of another field if it is more."""
         mismatch = np.abs(self.trial.residual[:, self.system.u][self.system.held[:, self.system.u]])
         self._meets_supports = self.system.domain.max(mismatch) <= 1e-10 * self.system.case.loading.step
 
-    def _field_error(self, unbalanced: Array) -> float:
-        """The mean unbalanced force on d in the damaged zone, over its threshold."""
+    def _damage_scale(self, unbalanced: Array) -> float:
+        """The energy that a unit of d costs, over the nodes that are damaged or are about to be."""
         d = self.system.d
-        involved = (self.trial.z[:, d] > 0) | (unbalanced[:, d] > 0)
-        return self._sum(unbalanced[:, d]) / (self._sum(self.system.cost[involved]) + 1e-300)
+        return self._sum(self.system.cost[(self.trial.z[:, d] > 0) | (unbalanced[:, d] > 0)])
+
+    @cached_property
+    def _stress_weights(self) -> Array:
+        """What turns the residual of a nodal field that is a stress into the force that its error puts on a band."""
+        system, volumes = self.system, self.system.volume_gradient[:, [self.system.d]]
+        weights = np.zeros_like(system.volume_gradient)
+        if columns := [system.equations.columns[field.name] for field in system.law.fields if field.is_stress]:
+            weights[:, columns] = volumes / np.maximum(system.equations.lumped_masses()[:, columns], volumes)
+        return weights / system.case.phase_field.length
 
     @property
     def error(self) -> float:
-        return max(self.force_error, self.damage_error)
+        return max(self.force_error, self.field_error)
 
     def retreat(self) -> None:
         """Go back to the best iterate so far, if this one is much worse."""
@@ -133,7 +137,7 @@ class Iterate:
 
     def hold_ground(self) -> None:
         """The iterate is stable. The state before a snap has the smaller error, but retreating there would cycle."""
-        if self._best and abs(self.trial.force - self._best[1].force) > JUMPED * self.reference_force:
+        if self._best and abs(self.trial.force - self._best[1].force) > NEARLY_SOLVED * self.reference_force:
             self._best = None
 
     def free(self, residual: Array) -> NDArray[np.bool_]:
@@ -163,7 +167,8 @@ class Iterate:
 
     @property
     def converged(self) -> bool:
-        balanced = self.force_error <= self.tolerance and self.damage_error <= self.tolerance
+        """Equilibrium, every nodal field's equation, the supports and the constraint all hold."""
+        balanced = self.force_error <= self.tolerance and self.field_error <= self.tolerance
         return balanced and self._is_on_target and self._meets_supports
 
     def count_iteration(self) -> None:
@@ -171,19 +176,19 @@ class Iterate:
         self.system.poll()
         LOG.debug(
             "  iteration %d: force %.6g, errors %.1e and %.1e, convexity %.2g",
-            *(self.iterations, self.trial.force, self.force_error, self.damage_error, self.convexity),
+            *(self.iterations, self.trial.force, self.force_error, self.field_error, self.convexity),
         )
-        if not np.isfinite(self.force_error + self.damage_error):
+        if not np.isfinite(self.force_error + self.field_error):
             raise StepFailed("the residual is not finite")
         lost = any(self.iterations > count and self.force_error > error for count, error in LOST)
         if self.iterations >= self._budget or lost:
-            errors = f"{self.force_error:.1e} in force and {self.damage_error:.1e} in damage"
+            errors = f"{self.force_error:.1e} in force and {self.field_error:.1e} in the nodal fields"
             raise StepFailed(f"the residuals were still {errors} after {self.iterations} iterations")
-        settled = self.iterations >= 2 and self.force_error < SETTLED
+        settled = self.iterations >= 2 and self.force_error < SETBACK * NEARLY_SOLVED
         if settled and abs(self.trial.force - self.guess.force) > self._window:
             raise TooFar("the force changed too fast")
         self.iterations += 1
-        error = self.force_error + self.damage_error
+        error = self.force_error + self.field_error
         if self._meets_supports and (self._best is None or error < self._best[0]):
             self._best = error, self.trial
 
@@ -231,42 +236,25 @@ class Iterate:
         load = (gap - self._sum(gradient * step)) / (self.system.control_rate(self._unit) + 1e-300)
         return step + load * self._unit, load
 
-    def _leeway(self) -> tuple[float, float]:
-        """The error in force that a line search may reach, and the share at which it stops cutting for that."""
-        if self.system.constraint.gradient is None:
-            return max(GROWTH_WITH_ENERGY * self.force_error, HARMLESS_WITH_ENERGY), 1e-3
-        # The load is an unknown, so there is no energy. Only the residual can hold a direction back or end a cycle.
-        if self.iterations >= CYCLING:
-            return self.force_error, 0.1
-        return max(GROWTH_WITHOUT * self.force_error, HARMLESS_WITHOUT), 0.1
+    def search(self, direction: Direction, residual: Array, floor: Array, diagonal: Array | float = 0.0) -> float:
+        """Move along a direction, projected onto `floor`, and return the share of it that the line search took.
 
-    def search(
-        self, direction: Direction, residual: Array, floor: Array, diagonal: Array | float = 0.0
-    ) -> tuple[float, float]:
-        """Move along a direction, but not far past the energy's minimum nor to a much larger residual.
-
-        Returns the share of the direction taken, and the share of the slope that is left.
+        `residual` and `diagonal` are those that gave the direction, with the terms of any barrier.
         """
-        start = self.trial
+        start, worst, least = self.trial, max(SETBACK * self.force_error, 1.0), NEWTON
         self._last = start.z
         offset, moving = residual - start.residual, direction.z * self.linear.free
-        share, below, above = 1.0, (0.0, direction.slope), None
-        worst, least = self._leeway()
-        for _ in range(SEARCHES):
+        if self.system.constraint.gradient is not None:
+            # With the load unknown there is no energy, so only a tightening limit on the residual can end a cycle.
+            worst = (self.force_error + NEARLY_SOLVED / self.iterations) * (1 + 1 / self.iterations)
+            least = SETBACK * ROUGH
+
+        def slope_at(share: float) -> float:
             wanted = start.z + share * direction.z
             self.move_to(np.maximum(wanted, floor), start.load + share * direction.load)
             force = self.trial.residual + offset + share * diagonal * direction.z
-            slope = self._sum(force * moving * (wanted == self.trial.z))
-            left = slope / direction.slope if direction.slope < 0 else 0.0
-            if not self.force_error < worst:
-                if not self._meets_supports or share < least:
-                    break
-                share, above = share / 3, None
-            elif above is None and left > -OVERSHOOT or abs(left) < FLAT:
-                break
-            else:
-                below, above = ((share, slope), above) if slope < 0 else (below, (share, slope))
-                assert above is not None
-                root = float(np.clip(below[1] / (below[1] - above[1]), BRACKET, 1 - BRACKET))
-                share = below[0] + (above[0] - below[0]) * root
-        return share, left
+            return self._sum(force * moving * (wanted == self.trial.z)) / -direction.slope if direction.slope < 0 else 0
+
+        return line_search(
+            slope_at, lambda share: self._meets_supports and share > least and not self.force_error < worst
+        )

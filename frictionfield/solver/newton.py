@@ -9,27 +9,23 @@ from firedrake.petsc import PETSc
 
 from frictionfield.discrete.system import System
 from frictionfield.solver import interior, presets
-from frictionfield.solver.iterate import FIRM_CONVEXITY, Direction, Iterate, StepFailed
+from frictionfield.solver.iterate import FIRM_CONVEXITY, SETBACK, Direction, Iterate, StepFailed
 from frictionfield.solver.linear import EXACT
 from frictionfield.solver.step import StepSolver
 
 _SNES = presets.BOUNDED | {"snes_max_it": 10**6, "snes_max_funcs": 10**9}
 _REASON = PETSc.SNES.ConvergedReason
 
-FALLING, NEARLY = 0.2, 30.0
-"""An error this share of the last, and within this many tolerances, can be finished with the last factors."""
+NEARLY = 20.0
+"""An error within this many tolerances needs only a last correction. A larger one in d needs the damaged zone to move,
+which an active set does slowly."""
 CLIPPED = 0.2
-"""If the bounds undo this share of a change in d, the direction was found on the wrong set."""
-FAR = 10.0
-"""A damage error of this many tolerances needs the damaged zone to move, which an active set does slowly."""
-STILL_STEEP = 0.9
-"""A whole step that leaves less than this share of the slope shows that the Jacobian can be more nearly exact."""
-PATIENCE, MORE_PATIENCE = 3, 5
-"""Iterations before the active set's progress is judged, and more after each interior-point pass."""
-MILD_BARRIER, BARRIER_PER_ERROR = 0.03, 30.0
-"""A barrier starts in proportion to the damage error. One that is more than mild would wash out a band in place."""
-BARRIER_DEPTH, DEEPER = 1e-3, 0.01
-"""The level at which a first pass hands over to the active set, and the factor on it for each further pass."""
+"""If the bounds undo this share of a change in d, the direction was found on the wrong inactive set."""
+PATIENCE = 3
+"""Iterations before the active set's progress is judged. Each interior-point pass adds twice as many."""
+MILD_BARRIER = 0.03
+"""A barrier that is stronger than this would wash out a band that is in place. The first pass weakens it to the square
+of this, and each further pass to the next power."""
 
 
 class ActiveSet:
@@ -98,7 +94,7 @@ class ActiveSet:
         inactive = np.zeros(z.shape, dtype=bool)
         inactive.flat[self._snes.getVIInactiveSet().indices - self._x.getOwnershipRange()[0]] = True
         free = inactive & ~self._system.held
-        finishing = iterate.error < min(FALLING * self._last_error, NEARLY * iterate.tolerance)
+        finishing = iterate.error < min(self._last_error / SETBACK, NEARLY * iterate.tolerance)
         self._last_error = iterate.error
         if finishing and (direction := iterate.cheap_direction(free)):
             self._direction = direction
@@ -108,15 +104,15 @@ class ActiveSet:
         wanted = z + self._direction.z
         allowed = np.clip(wanted, iterate.lower, iterate.upper)
         clipped = iterate.amount(allowed - wanted) / iterate.amount(allowed - z) > CLIPPED
-        if clipped and iterate.damage_error <= iterate.tolerance:
+        if clipped and iterate.field_error <= iterate.tolerance:
             # Only the forces are still out, and they would stay so while the bounds undo part of each step.
             self._direction = iterate.direction(iterate.trial.residual, free & (allowed == wanted))
         y.setArray(-self._direction.z[inactive])
 
-        self._errors.append((iterate.force_error, iterate.damage_error))
+        self._errors.append((iterate.force_error, iterate.field_error))
         self._troubled = (
             self._chatters()
-            or iterate.damage_error > iterate.tolerance
+            or iterate.field_error > iterate.tolerance
             and (self._stalls() or clipped and self._is_obstructed())
         )
 
@@ -125,7 +121,7 @@ class ActiveSet:
         forces = [force for force, _ in self._errors]
         if len(forces) <= self._patience + 1:
             return False
-        return forces[-1] > max(min(forces[1:-2]) / 2, self._iterate.tolerance, self._iterate.damage_error)
+        return forces[-1] > max(min(forces[1:-2]) / 2, self._iterate.tolerance, self._iterate.field_error)
 
     def _stalls(self) -> bool:
         """The damage is the larger error, and did not halve in the last iteration."""
@@ -134,17 +130,19 @@ class ActiveSet:
 
     def _is_obstructed(self) -> bool:
         """The bounds are in the way of more than a last small correction."""
-        return self._iterate.damage_error > FAR * self._iterate.tolerance or len(self._errors) > 2
+        return self._iterate.field_error > NEARLY * self._iterate.tolerance or len(self._errors) > 2
 
     def _search(self, y: PETSc.Vec) -> None:
         iterate, start = self._iterate, self._iterate.trial
-        share, left = iterate.search(self._direction, start.residual, iterate.lower)
+        share = iterate.search(self._direction, start.residual, iterate.lower)
         y.setArray(start.z - iterate.trial.z)
-        if share == 1 and left < STILL_STEEP:
+        if share == 1:
             iterate.convexity /= 4
 
 
 class Newton(StepSolver):
+    """The active-set method, with an interior-point pass whenever that is in trouble or a first band must form."""
+
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self._active_set = ActiveSet(system)
@@ -157,20 +155,19 @@ class Newton(StepSolver):
         if seed is not None:
             iterate.convexity = 1.0
             hint = iterate.direction(iterate.trial.residual, iterate.movable).z
-            interior.approach(iterate, hint, 1.0, BARRIER_DEPTH, seed)
+            interior.approach(iterate, hint, 1.0, MILD_BARRIER**2, seed)
         elif iterate.guess.seeds:
             seed = iterate.trial.z[:, d] / self.system.domain.max(iterate.trial.z[:, d])
         passes = 0
-        while not iterate.converged and (
-            direction := self._active_set.solve(iterate, PATIENCE + MORE_PATIENCE * passes)
-        ):
+        while not iterate.converged and (direction := self._active_set.solve(iterate, PATIENCE * (1 + 2 * passes))):
             iterate.convexity = max(iterate.convexity, FIRM_CONVEXITY)
             iterate.retreat()
             level = MILD_BARRIER if passes or seed is not None else _first_barrier(iterate)
-            interior.approach(iterate, direction.z, level, max(BARRIER_DEPTH * DEEPER**passes, EXACT), seed)
+            interior.approach(iterate, direction.z, level, max(MILD_BARRIER ** (2 + passes), EXACT), seed)
             passes += 1
 
 
 def _first_barrier(iterate: Iterate) -> float:
-    error = iterate.damage_error
-    return min(max(error, BARRIER_DEPTH) if iterate.guess.close else max(BARRIER_PER_ERROR * error, MILD_BARRIER), 1.0)
+    """In proportion to the error in the equation of d, and weaker if the guess lies between two solutions."""
+    level = max(iterate.field_error, MILD_BARRIER**2)
+    return min(level if iterate.guess.close else level / MILD_BARRIER, 1.0)

@@ -1,7 +1,7 @@
 """One load step of a law whose displacement minimises a convex energy while its nodal fields are held.
 
-Each iteration factors only the displacement's block of the Jacobian, which is definite. `feedback` couples the fields
-to it, and a line search stops where the energy at the new fields is least.
+Each Newton iteration factors only the displacement's block of the Jacobian, which is definite. The nodal fields are
+solved for on its Schur complement, and a line search stops where the energy at the new fields is least.
 """
 
 from dataclasses import dataclass
@@ -11,24 +11,17 @@ import numpy as np
 
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.system import System
-from frictionfield.solver import feedback
 from frictionfield.solver.helmholtz import Fields
-from frictionfield.solver.iterate import LOG, SETBACK, Iterate, StepFailed, Strayed
+from frictionfield.solver.iterate import LOG, NEARLY_SOLVED, SETBACK, Iterate, StepFailed, Strayed
+from frictionfield.solver.line_search import DOWNHILL, line_search
 from frictionfield.solver.linear import LinearSolver
+from frictionfield.solver.schur import gmres_weights
 from frictionfield.solver.step import StepSolver
 
-UPHILL, DOWNHILL = 0.5, 0.3
-"""Shares of the first slope that may be left. A search that stops short of a kink would meet it again."""
-SEARCHES, LEAST_SHARE = 30, 1e-8
-"""The residuals that a line search may spend. Along a mechanism, the first guess can be 10⁸ times too far."""
 ROUNDING = 1e-6
 """Of the largest step: a guess that misses the supports by less than this is put on them."""
 YIELD_SEARCH = np.geomspace(1e-6, 1, 40)
 """The shares of the present force that are added, in turn, to find where yield begins."""
-CHATTER, GRACE = 0.02, 5
-"""Below this error a step is nearly solved, and gets this many more iterations each time that it is."""
-SHORT = 0.3
-"""After a line search that takes less than this share, points near their strength are stiffened, and then more."""
 STRAY = 4.0
 """A step of a strength reduction has strayed if it moves the body this many times as far as it was meant to."""
 
@@ -45,31 +38,20 @@ class Move:
 
 
 class ConvexIterate(Iterate):
-    @cached_property
-    def _stress_weights(self) -> Array:
-        """What makes the residual of a field that is a stress into its error, times the node's volume."""
-        system, volumes = self.system, self.system.volume_gradient[:, [self.system.d]]
-        columns = [system.equations.columns[field.name] for field in system.law.fields if field.is_stress]
-        weights = np.zeros_like(system.volume_gradient)
-        weights[:, columns] = volumes / np.maximum(system.equations.lumped_masses()[:, columns], volumes)
-        return weights
-
     def count_iteration(self) -> None:
-        """Where much soil rests just at its strength, points chatter for a while, and a shorter step would not help."""
-        if self.error < CHATTER:
-            self._budget = max(self._budget, min(self.iterations + GRACE, self.system.case.solver.max_iterations))
+        """Where much soil rests just at its strength, points chatter for a while, and a shorter step would not help.
+
+        So an iterate that is nearly solved gets a few more iterations.
+        """
+        if self.error < NEARLY_SOLVED:
+            more = self.iterations + int(Splitting.laboured) // 2 + 1
+            self._budget = max(self._budget, min(more, self.system.case.solver.max_iterations))
         super().count_iteration()
 
-    def _field_error(self, unbalanced: Array) -> float:
-        """The mean error in d over the damaged zone, or that of a pressure as the force on a band, if it is larger."""
+    def _damage_scale(self, unbalanced: Array) -> float:
+        """Here d is nowhere exactly 0, so the damaged zone is weighted by d over its largest value."""
         system, damage = self.system, self.trial.z[:, self.system.d]
-        self.zone = self._sum(system.cost * damage) / (system.domain.max(damage) + 1e-300) + system.domain.max(
-            system.cost
-        )
-        """The energy that a unit of damage would cost over the damaged zone."""
-        of_damage = self._sum(unbalanced[:, system.d])
-        of_pressures = self._sum(unbalanced * self._stress_weights) / system.case.phase_field.length
-        return max(of_damage / (self.zone + 1e-300), of_pressures / self.reference_force)
+        return self._sum(system.cost * damage) / (system.domain.max(damage) + 1e-300) + system.domain.max(system.cost)
 
 
 class Splitting(StepSolver):
@@ -88,7 +70,6 @@ class Splitting(StepSolver):
         return Fields(self.system)
 
     def _converge(self, iterate: Iterate) -> None:
-        assert isinstance(iterate, ConvexIterate)
         system, caution = self.system, 0.0
         mismatch = iterate.trial.residual * (self._is_u & system.held)
         if 0 < system.domain.max(np.abs(mismatch)) < ROUNDING * system.case.loading.step:
@@ -103,7 +84,8 @@ class Splitting(StepSolver):
             self._factor(caution * iterate.force_error * system.typical_strength)
             share = self._search(self._direction())
             LOG.debug("    share %.2g, caution %.2g", share, caution)
-            caution = caution / 4 if share == 1 else max(4 * caution, 1.0) if share < SHORT else caution
+            # After a short step, the points that are near their strength are stiffened, and then more.
+            caution = caution / 4 if share == 1 else max(4 * caution, 1.0) if share < DOWNHILL else caution
             self._check_held()
 
     def _check_held(self) -> None:
@@ -152,7 +134,7 @@ class Splitting(StepSolver):
         # One pass over the fields, for the displacement that the direction so far leads to.
         forces = -(residual + self._forces(move))
         low, high = iterate.lower[:, d] - z[:, d], 1 - z[:, d]
-        bounded = fields.damage.within(forces[:, d], low, high, 0.1 * iterate.tolerance * iterate.zone)
+        bounded = fields.damage.within(forces[:, d], low, high, 0.1 * iterate.tolerance * iterate.damage_scale)
         first = fields.solve(forces)
         first[:, d] = bounded
         if by_damage:
@@ -176,7 +158,7 @@ class Splitting(StepSolver):
 
         # A change in d counts as the change in strength that it makes.
         scale = gradient[:, [d]] * np.where(np.arange(z.shape[1]) == d, system.typical_strength**2, 1.0)
-        weights = feedback.weights(first, fed_back, lambda a, b: self._sum(scale * a * b), iterate.error)
+        weights = gmres_weights(first, fed_back, scale, self._sum, iterate.error)
         for weight, response in zip(weights, responses, strict=True):
             move = move.plus(weight, response)
         return move
@@ -201,12 +183,12 @@ class Splitting(StepSolver):
         shift, free = move.z * self._is_u, move.z * self._free
         first, curvature = self._sum(start.residual * free), self._sum(shift * self._block.multiply(shift)) + 1e-300
 
-        worst_field = SETBACK * iterate.damage_error + CHATTER
+        worst_field = SETBACK * iterate.field_error + NEARLY_SOLVED
         worst_force = max(SETBACK * iterate.force_error, 1.0) * iterate.reference_force
 
-        def is_wild() -> bool:
+        def is_wild(_share: float) -> bool:
             """The slope misses two things: a move along a broken mechanism, and too much load for a given damage."""
-            overshot = self.system.control.quantity == "damage" and iterate.damage_error > worst_field
+            overshot = self.system.control.quantity == "damage" and iterate.field_error > worst_field
             return overshot or iterate.force_error * iterate.reference_force > worst_force
 
         def slope_at(share: float) -> float:
@@ -214,16 +196,7 @@ class Splitting(StepSolver):
             iterate.move_to(start.z + share * move.z, start.load + share * move.load)
             return (self._sum(iterate.trial.residual * free) - (1 - share) * (first + curvature)) / curvature
 
-        share, slope = 1.0, slope_at(1.0)
-        below, above = (0.0, -1.0), (share, slope)
-        for _ in range(SEARCHES if placed and slope > UPHILL else 0):
-            root = below[1] / (below[1] - above[1])
-            share = below[0] + (above[0] - below[0]) * float(np.clip(root, 0.25 if below[0] else 0.1, 0.75))
-            slope = slope_at(share)
-            if -DOWNHILL * (1 - share) <= slope <= UPHILL:
-                break
-            below, above = ((share, slope), above) if slope < 0 else (below, (share, slope))
-        while placed and is_wild() and share > LEAST_SHARE:
-            share /= 3
-            slope_at(share)
-        return share
+        if placed:
+            return line_search(slope_at, is_wild)
+        slope_at(1.0)  # The prescribed displacements are still to be met, so there is no energy to descend.
+        return 1.0

@@ -100,6 +100,13 @@ def test_a_vertical_cut_with_no_tensile_strength_nears_drucker_from_above():
     assert drucker < fine < coarse and fine < 1.1 * drucker and 2 * fine - coarse == pytest.approx(drucker, rel=0.04)
 
 
+def test_a_stress_at_rest_that_the_clay_cannot_bear_draws_a_warning_and_leaves_the_factor_alone():
+    clay = dict(cohesion=2.2e4, friction_angle=0)
+    plain, stressed = (analysed(40, {"mesh.cells_per_length": 2}, **clay, **more) for more in ({}, {"k0": 0.5}))
+    assert stressed.factor_of_safety == pytest.approx(plain.factor_of_safety, rel=5e-3)
+    assert len(stressed.warnings) == 1 and "material.k0" in stressed.warnings[0]
+
+
 def test_a_least_depth_leaves_out_the_skin_slide():
     soil, top = Soil(0, 32, WEIGHT), np.transpose(ground(30))
     result = analysed(30, {"safety.least_depth": 1.0}, friction_angle=32, dilation_angle=32)

@@ -35,7 +35,7 @@ class FreeFaces:
 
     def by_cell(self) -> Array:
         """1 for each of the grid's cells that has a free facet, and otherwise 0."""
-        return 1.0 * np.isin(np.arange(len(self._grid.cells)), self.cells)
+        return np.isin(np.arange(len(self._grid.cells)), self.cells).astype(np.float64)
 
     def nearest(self, places: Array) -> tuple[Array, Array]:
         """The distance from each place to the nearest free facet's plane, and that facet's normal."""
