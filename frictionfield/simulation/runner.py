@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from io import BytesIO
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -179,7 +180,8 @@ class _Job:
                     on_first(self.comm, lambda: keep_mesh(draft, self.case, engine.domain.grid))
                     writer = RunWriter(draft, engine, self._notes, self._began)
                 writer.moved_to(self.folder)
-            stop = self._follow(engine, simulation.steps(), writer, watch)
+            steps = takewhile(lambda _: not (passes and passes.has_strayed()), simulation.steps())
+            stop = self._follow(engine, steps, writer, watch)
             writer.checkpoint()
             writer.frame()
             watch.grace = PEAK_GRACE

@@ -80,6 +80,7 @@ def test_zone_in_the_wrong_place_is_widened_until_it_holds_the_band(tmp_path, mo
     _, misled, *others = summary["adaptation"]["passes"]
     wanted = uniform_slope()["peak_force_N"]
     assert misled["band_cell_size_m"] > 0.4 and others[-1]["band_cell_size_m"] == pytest.approx(0.2, rel=0.15)
+    assert not misled["completed"] and others[-1]["completed"], "the misled pass must stop soon after its peak"
     # Uniform meshes this coarse differ among themselves by 1.6%.
     assert abs(summary["peak_force_N"] - wanted) < abs(misled["peak_force_N"] - wanted) / 2
     assert summary["adaptation"]["share_at_edge"] <= passes.ASTRAY

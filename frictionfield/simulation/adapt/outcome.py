@@ -39,11 +39,12 @@ def so_far(engine: Engine) -> Outcome:
     return Outcome(path.setup, before or top, top, path.state, lambda: float(engine.summit().force), completed)
 
 
-def loaded(engine: Engine) -> Outcome:
-    """Along `loading.path`, as far as the solver gets."""
+def loaded(engine: Engine, stops: Callable[[], bool] = lambda: False) -> Outcome:
+    """Along `loading.path`, as far as the solver gets, or until it `stops` after a step."""
     try:
         for _ in engine.steps():
-            pass
+            if stops():
+                break
     except ConvergenceError:
         if not engine.rows:
             raise

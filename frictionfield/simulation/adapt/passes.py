@@ -15,7 +15,7 @@ from frictionfield.errors import ConvergenceError, InputError
 from frictionfield.mesh.grid import Grid
 from frictionfield.mesh.zone import Patch, Zone
 from frictionfield.preprocess.meshing import REFINEMENT, Mesher, shared
-from frictionfield.simulation.adapt.outcome import Follow, Outcome, loaded, looked_ahead, weakened
+from frictionfield.simulation.adapt.outcome import Follow, Outcome, loaded, looked_ahead, so_far, weakened
 from frictionfield.simulation.adapt.trace import Trace
 from frictionfield.simulation.engine import Engine
 
@@ -26,6 +26,8 @@ MARGIN = 0.5
 """In L: how far the fine zone reaches beyond the cells that slipped. Each widening doubles it."""
 ASTRAY, WIDENINGS = 0.03, 4
 """A pass is run again on a wider zone if more than this share of its bands is at the zone's edge; at most so often."""
+GROWTH = 1.25
+"""From its peak on, the first pass is checked each time that the integral of d has grown by this factor."""
 DOUBTFUL = 0.05
 """An error estimate that draws a warning."""
 
@@ -46,6 +48,7 @@ class Passes:
         """Called at each iteration of a pass that is followed here. It may raise `Interrupted`."""
         self.records: list[dict[str, Any]] = []
         self.scouted, self._accepted = grid is not None, False
+        self._checked_damage = 0.0
         self._key = "factor_of_safety" if case.loading.control == "strength" else "peak_force_N"
         self._began = time.monotonic()
         self._first = grid or shared(comm, self._mesher.first)
@@ -87,7 +90,19 @@ class Passes:
         self.announce()
         self.engine.reset()
         with self.engine.watched(self.poll):
-            return (follow or (weakened if self.case.loading.control == "strength" else loaded))(self.engine)
+            if follow or self.case.loading.control == "strength":
+                return (follow or weakened)(self.engine)
+            return loaded(self.engine, self.has_strayed)
+
+    def has_strayed(self) -> bool:
+        """Call it after each step. If the band has already left the fine zone, the rest of the pass would be wasted."""
+        path = self.engine.start()
+        is_first = self.scouted and WIDENINGS and all(each["scout"] for each in self.records)
+        if not (is_first and path.bracket.encloses_peak and path.state.damage > GROWTH * self._checked_damage):
+            return False
+        self._checked_damage = path.state.damage
+        with stop_annotating():
+            return Trace(self.engine.system, so_far(self.engine)).astray(self._mesher.finest) > ASTRAY
 
     def _record(self, outcome: Outcome | None, trace: Trace | None) -> None:
         value = outcome.value() if outcome else None
@@ -147,7 +162,9 @@ class Passes:
                 return True
             self.say(f"{astray:.0%} of the band is at the edge of the fine zone, which is now widened.")
             margin = 2**tries * max(MARGIN * self.case.phase_field.length, size)
-            self._move(self.case, self._grid(size, trace.fine(size), *trace.patches(size, margin)))
+            # A pass that was cut short has shown only a part of its band, so the rest of the zone grows too.
+            fine = trace.fine(size, 0.0 if outcome.completed else margin / 2)
+            self._move(self.case, self._grid(size, fine, *trace.patches(size, margin)))
             return False
 
     def settle(self, follow: Follow | None = None) -> Outcome:

@@ -124,6 +124,6 @@ class Trace:
             own = places[chosen & (kinds == kind).all(axis=1)]
             yield Patch(float(kind[0]), float(kind[1]), np.unique(own.round(12), axis=0))
 
-    def fine(self, size: float) -> Patch:
-        """Where this mesh already has cells of `size`."""
-        return Patch(size, 0.0, np.unique(self._places[self._sizes <= 1.1 * size].round(12), axis=0))
+    def fine(self, size: float, margin: float) -> Patch:
+        """Where this mesh already has cells of `size`, and for `margin` beyond."""
+        return Patch(size, margin, np.unique(self._places[self._sizes <= 1.1 * size].round(12), axis=0))
