@@ -23,7 +23,7 @@ from frictionfield.discrete.points.kernel import PointDerivative, PointMap, Poin
 from frictionfield.discrete.points.table import PointFields
 from frictionfield.model.law import SCALAR, SYMMETRIC, VECTOR, Named, Setting, law_of
 
-COMMON = dict.fromkeys(("modulus", "is_youngs", "poisson_ratio", "density", "volume_factor", "on_free_face"), SCALAR)
+COMMON = dict.fromkeys(("modulus", "is_youngs", "poisson_ratio", "density", "volume_factor", "on_face"), SCALAR)
 COMMON |= dict(initial_stress=SYMMETRIC)
 """The parameters of every law."""
 

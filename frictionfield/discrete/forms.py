@@ -64,7 +64,9 @@ class Forms:
 
     def _kinematics(self, z: Expr) -> list[Expr]:
         dimension = self._domain.dimension
-        gradient = fd.cell_avg(fd.grad(z)) if self._mean_gradient else fd.grad(z)
+        gradient = fd.grad(z)
+        if self._mean_gradient:
+            gradient = fd.as_matrix([[fd.cell_avg(entry) for entry in gradient[i, :]] for i in range(len(z))])
         values = dict(
             displacement=fd.as_vector([z[i] for i in range(dimension)]),
             gradient=fd.as_matrix([[gradient[i, j] for j in range(dimension)] for i in range(dimension)]),

@@ -24,11 +24,13 @@ GHOST = 1e-9
 
 
 def has_ground(case: Case) -> bool:
-    return bool(case.water or case.seismic or case.ground_keys or case.has_earthworks or _least_depth(case))
+    return bool(case.water or case.seismic or case.ground_keys or case.has_earthworks or _has_skin(case))
 
 
-def _least_depth(case: Case) -> float:
-    return case.safety.least_depth if case.loading.control == "strength" else 0.0
+def _has_skin(case: Case) -> bool:
+    """Whether a strength reduction may have to leave out slides that are very shallow."""
+    bare = not all(each.cohesion for each in (case.material, *map(case.material_in, case.regions)))
+    return case.loading.control == "strength" and (bare or case.safety.least_depth > 0)
 
 
 def overburden_stages(case: Case) -> dict[str, int]:
@@ -60,9 +62,9 @@ class Ground:
             "hydrostatic",
             "uplift",
             "skin_depth",
-            "on_free_face",
+            "on_face",
         )
-        ranks = dict(seepage=VECTOR, skin_normal=VECTOR) | dict.fromkeys(names, SCALAR)
+        ranks = dict(seepage=VECTOR, skin_normal=VECTOR) | dict.fromkeys((*names, "outermost"), SCALAR)
         self.state = PointFields(domain.mesh, domain.degree, **ranks)
         self.now = self.state.unpack()
         """The state of a point's cell at the moment."""
@@ -87,8 +89,9 @@ class Ground:
         if not self._moment or self.changes and self._moment.stage != moment.stage:
             faces = FreeFaces(case, self._domain.grid, works.active(moment.stage))
             depth, normal = faces.nearest(self._corners.mean(axis=1))
-            self._set("on_free_face", faces.by_cell()[mine])
-            self._set("skin_depth", np.where(depth < _least_depth(case), depth, 0))
+            self._set("on_face", faces.cells_on_faces()[mine])
+            self._set("skin_depth", depth)
+            self._set("outermost", 1.0 * np.isin(self._domain.grid.cells[mine], faces.facets).any(axis=1))
             self._set("skin_normal", normal)
         self._moment = moment
         wet, seepage = wetness(case, moment, self._corners)
@@ -140,7 +143,7 @@ class Ground:
         # Once the weight is on, the stress at rest is part of what the ground has found for itself.
         changes["reference_stress"] = given + (1 - self._loaded) * self.at_rest(at)
         if self.changes:
-            changes |= dict(fracture_energy=now.active * at.fracture_energy, on_free_face=now.on_free_face)
+            changes |= dict(fracture_energy=now.active * at.fracture_energy, on_face=now.on_face)
         return Named(**vars(at) | changes)
 
     def felt(self, strain: Expr, at: Named) -> Expr:
@@ -159,10 +162,12 @@ class Ground:
             density += now.soaked * (at.saturated_density - at.density)
         force = self._loaded * (density * gravity - now.seepage) + density * self._shaking
         stress = self.excess(at) * fd.Identity(self._domain.dimension) + self.propped(at)
-        if _least_depth(self._case):
-            # The shear stress of an infinite slope is taken off the skin, and acts only on the ground below it.
-            n = now.skin_normal
-            shear = now.active * now.skin_depth * (force - fd.dot(force, n) * n)
+        if _has_skin(self._case):
+            # The shear stress of an infinite slope is taken off the skin, and acts only on the ground below it. With
+            # no cohesion, a slide in the outermost cells depends on their shapes, and is found in closed form instead.
+            shallow = fd.conditional(now.skin_depth < fd.Constant(self._case.safety.least_depth), 1, 0)
+            n, skin = now.skin_normal, fd.max_value(shallow, fd.conditional(at.cohesion > 0, 0, now.outermost))
+            shear = now.active * skin * now.skin_depth * (force - fd.dot(force, n) * n)
             stress -= fd.outer(shear, n) + fd.outer(n, shear)
         return now.present * force, stress
 

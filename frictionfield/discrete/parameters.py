@@ -106,7 +106,7 @@ class ParameterMap:
         for name, values in {
             **initial,
             "volume_factor": volume,
-            "on_free_face": FreeFaces(case, domain.grid).by_cell(),
+            "on_face": FreeFaces(case, domain.grid).cells_on_faces(),
         }.items():
             self._offset[:, points.columns[name]] = np.reshape(values, (len(values), -1))[self.cell_ids]
         self._offset[:, columns["fracture_energy"]] *= self.breakable

@@ -231,7 +231,7 @@ class Plastic(Law):
         would act as cohesion. So the cells on the face are `tied` to their own value.
         """
         spread = (SMOOTHING * self.length) ** 2 * Identity(self.case.dimension) + at.metric
-        tie = FACE_WEIGHT * tr(spread) / tr(at.metric) * tied * at.on_free_face * share
+        tie = FACE_WEIGHT * tr(spread) / tr(at.metric) * tied * at.on_face * share
         return FieldEquation(
             source=(share + emphasis + tie) * value,
             mass=share,

@@ -151,13 +151,14 @@ def _is_level(system: System, before: State, state: State, level: float) -> bool
 def _is_over(system: System, bracket: Bracket, before: State, state: State) -> bool:
     top = bracket.top
     beyond = state.displacement > BEYOND * top.displacement
-    if state.force < (1 - RISE) * top.force or state.displacement > system.size:
+    moved = state.displacement - state.load * system.displacement_scale / system.reduction  # without the part of F
+    if state.force < (1 - RISE) * top.force or moved > system.size:
         return True
     if state.damage and beyond and state.force <= before.force:
         return True
     if state.damage and not beyond and before.displacement > (1 - RISE) * state.displacement:
         return False  # A short step can be level while one band softens, and F rise again after it.
-    level = peak.LEVEL if beyond or state.displacement > FAR * system.size else LEVEL
+    level = peak.LEVEL if beyond or moved > FAR * system.size else LEVEL
     return (state is top or beyond or not state.damage) and _is_level(system, before, state, level)
 
 

@@ -5,9 +5,21 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from frictionfield.case.schema import Case
-from frictionfield.mesh.grid import Grid
+from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import Array, distinct_rows, facet_normals, local_facets
+from frictionfield.preprocess.selection import breakable_cells
 from frictionfield.preprocess.supports import Restraints
+
+
+def _outline(grid: Grid, chosen: NDArray[np.bool_]) -> tuple[Indices, Indices, Array]:
+    """The facets that only one of the chosen cells has: their points, that cell, and their outward normals."""
+    cells, local = np.flatnonzero(chosen), local_facets(grid)
+    facets = grid.cells[cells][:, local].reshape(-1, local.shape[1])
+    first, numbers = distinct_rows(facets)
+    outer = first[np.bincount(numbers) == 1]
+    facets, cells = facets[outer], cells[outer // len(local)]
+    normals, outwards = facet_normals(grid.points[facets]), grid.points[facets].mean(axis=1) - grid.centroids[cells]
+    return facets, cells, normals * np.sign((outwards * normals).sum(axis=1, keepdims=True))
 
 
 class FreeFaces:
@@ -17,29 +29,33 @@ class FreeFaces:
     """
 
     def __init__(self, case: Case, grid: Grid, active: NDArray[np.bool_] | None = None) -> None:
-        self._grid, local, restraints = grid, local_facets(grid), Restraints(case, grid)
-        cells = np.arange(len(grid.cells)) if active is None else np.flatnonzero(active)
-        facets = grid.cells[cells][:, local].reshape(-1, local.shape[1])
-        first, numbers = distinct_rows(facets)
-        outer = first[np.bincount(numbers) == 1]
-        facets, cells = facets[outer], cells[outer // len(local)]
-
-        normals, centres = facet_normals(grid.points[facets]), grid.points[facets].mean(axis=1)
-        normals *= np.sign(((centres - grid.centroids[cells]) * normals).sum(axis=1, keepdims=True))
+        self._case, self._grid, restraints = case, grid, Restraints(case, grid)
+        self._active = np.ones(len(grid.cells), dtype=bool) if active is None else active
+        facets, cells, normals = _outline(grid, self._active)
         held = restraints.supported | restraints.driven & (case.loading.control == "displacement")
         directions = restraints.measures / np.linalg.norm(restraints.measures, axis=2, keepdims=True)
         held_share = (np.einsum("fvij,fj->fvi", directions[facets], normals) ** 2 * held[facets]).sum(axis=2)
         free = held_share.min(axis=1) < 1 / 2
-        self.facets, self.cells, self.centres, self.normals = facets[free], cells[free], centres[free], normals[free]
-        """Each one's points, its cell, its centre and its outward normal."""
+        self.facets, self.cells, self.normals = facets[free], cells[free], normals[free]
+        self.centres = grid.points[self.facets].mean(axis=1)
+        """Each one's points, its cell, its outward normal and its centre."""
 
-    def by_cell(self) -> Array:
-        """1 for each of the grid's cells that has a free facet, and otherwise 0."""
-        return np.isin(np.arange(len(self._grid.cells)), self.cells).astype(np.float64)
+    def cells_on_faces(self) -> Array:
+        """1 for each of the grid's cells that lies on a face across which the stress must vary, and otherwise 0.
+
+        Those are the free faces. Under gravity they are also the soil's other bounds, such as a base or an elastic
+        region, unless they are vertical.
+        """
+        case, on_face = self._case, np.zeros(len(self._grid.cells))
+        on_face[self.cells] = 1
+        if any(case.gravity or ()):
+            _, cells, normals = _outline(self._grid, self._active & breakable_cells(case, self._grid))
+            on_face[cells[abs(normals @ case.gravity) > np.linalg.norm(case.gravity or 0) / 10]] = 1
+        return on_face
 
     def nearest(self, places: Array) -> tuple[Array, Array]:
         """The distance from each place to the nearest free facet's plane, and that facet's normal."""
         if not len(self.facets):
-            return np.full(len(places), np.inf), np.zeros_like(places)
+            return np.zeros(len(places)), np.zeros_like(places)
         facet = KDTree(self.centres).query(places)[1]
         return abs(((self.centres[facet] - places) * self.normals[facet]).sum(axis=1)), self.normals[facet]
