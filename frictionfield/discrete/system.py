@@ -60,8 +60,10 @@ class Trial:
     damage: float
 
 
-def _grew(start: State, damage: float) -> float:
-    return float(damage > (1 + 1e-6) * start.damage)
+def _breaks(start: State, end: State | Trial, control: Control) -> float:
+    """1 if damage grew in a step, other than while the main load was being taken off."""
+    backwards = (end.displacement - start.origin(control.phase)[1]) * end.force < 0 < end.displacement * end.force
+    return float(end.damage > (1 + 1e-6) * start.damage and not (backwards and control.quantity == "displacement"))
 
 
 class System:
@@ -221,7 +223,7 @@ class System:
         """The exact Jacobian of a converged step, and the unknowns that neither a support nor a bound holds."""
         self.begin(start, end.control)
         self.trial(end.z, end.load)
-        self.equations.breaking.assign(_grew(start, end.damage))
+        self.equations.breaking.assign(_breaks(start, end, end.control))
         free = ~self.held
         free[:, self.d] &= (start.z[:, self.d] < end.z[:, self.d]) & (end.z[:, self.d] < 1)
         return self.jacobian(), free
@@ -252,7 +254,7 @@ class System:
         start, control, loads, total = self.start, self.control, self.loads, self.domain.sum
         volumes, seen = self.parameters.volumes * self.equations.points["volume_factor"], self.equations.response
         breakable = self.parameters.breakable
-        self.equations.breaking.assign(_grew(start, trial.damage))
+        self.equations.breaking.assign(_breaks(start, trial, control))
         self.observe()
         history = self.averaged(seen.function.dat.data_ro[:, self.equations.updated].copy())
 

@@ -268,7 +268,12 @@ class FeiChoo(Law):
         if self.case.dimension == 3:
             axis = plane.intermediate_axis(seen.stress, self._axis, at.normal, self.setting.breaking)
         frozen, weight = max_value(at.frozen, min_value((1 - seen.g) / FREEZING_LOSS, 1)), 1 - seen.g + FAR_WEIGHT
-        planes = self._sense.update(at, seen, frozen, weight, axis)
+        # A point forgets its remembered slip only when the band softens on. Until then its plane is at rest, since a
+        # turn would make it slip, and so forget, while the body is being unloaded.
+        remembers = conditional(dot(self._memory(at), self._memory(at)) > 0, 1, 0)
+        softens = self.setting.breaking * (1 - self.setting.turning)
+        kept, growing = remembers * (1 - softens) * seen.slip, (1 - remembers) * seen.growing
+        planes = self._sense.update(at, Named(**vars(seen) | dict(growing=growing)), frozen, weight, axis)
         pressure = -dot(planes["normal"], seen.stress * planes["normal"])
         return planes | dict(
             pressure=frozen * seen.onset_pressure + (1 - frozen) * pressure,
@@ -277,7 +282,7 @@ class FeiChoo(Law):
             nearby_weight=weight,
             slip=conditional(seen.g < 1 - 1e-12, 1, 0) * seen.slip,
             # While slip grows, a band's flanks must be free to hand theirs to its core, so they remember none of it.
-            memory=conditional(seen.growing > 0.5, 0, 1) * self._memory(at),
+            memory=conditional(seen.growing > 0.5, kept, self._memory(at)),
         )
 
     def inelastic_strain(self, seen: Any) -> Array:

@@ -43,7 +43,7 @@ class Setting:
     turning: Expr
     """1 in a step that reverses the loading or starts a stage, and otherwise 0."""
     breaking: Expr
-    """1 when the internal variables are updated after a step in which damage grew, and otherwise 0."""
+    """1 when the internal variables are updated after a step that loaded on and grew damage, and otherwise 0."""
     yield_margin: Expr
     """The error in stress of the present Newton iterate, which `Law.damping` may allow for."""
     reduction: Expr

@@ -56,9 +56,8 @@ class GivenSense:
     """One sense everywhere: 1 for dextral and -1 for sinistral. A frozen plane stays until the point has broken."""
 
     history: Mapping[str, int] = {}
-    carried: Mapping[str, int] = dict(relief=SCALAR, broken=SCALAR)
     lagged: tuple[str, ...] = ()
-    """These three join the law's own."""
+    """These two join the law's own."""
 
     def __init__(self, sense: Expr) -> None:
         self._sense = sense

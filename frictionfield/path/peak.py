@@ -30,9 +30,9 @@ from frictionfield.solver.iterate import LOG, Guess, StepFailed
 from frictionfield.solver.linear import LinearSolveFailed
 from frictionfield.solver.step import StepSolver
 
-ACCURACY, ROUGH_ACCURACY = 2e-5, 2e-4
+ACCURACY, ROUGH_ACCURACY, FACTOR_ACCURACY = 2e-5, 2e-4, 1e-3
 """The relative error of a located peak: under the paper's law, and under a plastic law, whose curve has a small kink
-wherever a point yields or unloads."""
+wherever a point yields or unloads. A factor of safety moves by the third with the steps that lead to it."""
 LEVEL = 0.01
 """A plastic body has reached its limit load when |d ln F / d ln u| is below this."""
 PROBES, FAILURES = 24, 4
@@ -99,6 +99,8 @@ class _Point:
 
 
 def accuracy(system: System) -> float:
+    if system.case.loading.control == "strength":
+        return FACTOR_ACCURACY
     return ROUGH_ACCURACY if system.law.convex else ACCURACY
 
 
