@@ -70,7 +70,7 @@ class Place:
     leg: int
     """The legs count from 1."""
     control: Control
-    heading: float
+    direction: float
     growth: float
     """Of the integral of d, in the step."""
     last: bool
@@ -84,7 +84,7 @@ class Place:
         here = state.displacement
         if state.control.quantity == "displacement":
             here = state.control.target * (state.control.phase == self.control.phase)
-        return self.heading * (here - self.control.target)
+        return self.direction * (here - self.control.target)
 
 
 class StepBlock(RunBlock):

@@ -138,7 +138,7 @@ class Recorder:
         if before is None or not self._is_recorded():
             return None, None
         last = not moved or (control.quantity, control.target) == ("displacement", target)
-        place = Place(leg, control, path.predictor.heading, path.state.damage - before.trajectory.damage, last)
+        place = Place(leg, control, path.predictor.direction, path.state.damage - before.trajectory.damage, last)
         trajectory = before.trajectory.extended(path.state) if moved else before.trajectory
         with set_working_tape(self._tape):
             block = StepBlock(self.sweeps, before, self._target, former, place)

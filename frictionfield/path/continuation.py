@@ -1,76 +1,61 @@
-"""Path following: steps that prescribe the growth of damage, and let the displacement go where it must.
+"""Arc-length continuation: steps that prescribe the growth of damage, and let the displacement go where it must.
 
-The measure is the integral of d, the local half of the fracture energy. It never falls, and it is linear in z.
+The arc length is the integral of d, the local half of the fracture energy, as in Gutiérrez's energy release control.
+It never falls, even in a snap-back, and it is linear in z.
 """
 
 from dataclasses import replace
 
 from frictionfield.discrete.state import State
-from frictionfield.path.predictor import REJECT, Predictor, between, quantised
+from frictionfield.path.predictor import FINE, REJECT, SHORTEST, Predictor, between, quantised, resizing, sizes
 from frictionfield.solver.iterate import StepFailed
 from frictionfield.solver.step import StepSolver
 
-PACE = 1 / 4
+HANDOVER = 1 / 4
 """Displacement control takes over again, at this share of the largest step, once the path moves on that fast."""
-TRIES = 4
-"""Each a quarter as long as the last."""
-EASY = 0.3
-"""An error, as a share of the allowance, after which a step twice as long should still be accepted."""
-LONG, TOO_LONG = 0.4, 0.7
-"""Shares of the largest step, moved in one, from which the next is no longer, and is shorter."""
-ENTRIES = (1 / 32, 1 / 256, 1 / 2048)
-"""Shares of a jump's damage at which to look for the path that it skipped."""
 ROUNDING = 1e-12
 """A growth below this share of the damage is none. A step that prescribed it would have no derivative."""
 
 
-def _lengthening(error: float, moved: float) -> float:
-    if error > 1 or moved > TOO_LONG:
-        return 0.5
-    return 2 if error < EASY and moved <= LONG else 1
-
-
-def follow(newton: StepSolver, predictor: Predictor, target: float) -> Predictor | None:
-    """The next step along the path, or None if displacement control should take it."""
-    system, start, before, heading = newton.system, predictor.state, predictor.before, predictor.heading
+def follow(solver: StepSolver, predictor: Predictor, target: float) -> Predictor | None:
+    """The next arc-length step towards the displacement `target`, or None if displacement control should take it."""
+    system, start, before, direction = solver.system, predictor.state, predictor.before, predictor.direction
     if before is None or predictor.growth <= ROUNDING * start.damage:
         return None
-    largest, trace = system.case.loading.step, predictor.trace or quantised(predictor.growth)
+    largest, planned = system.case.loading.step, predictor.arc_length or quantised(predictor.growth)
     # Under a plastic law the damage stops growing when a band breaks, so it can only measure a path that turns back.
-    forwards = 0.0 if system.law.convex else PACE * largest
-    for _ in range(TRIES):
-        control = replace(start.control, quantity="damage", target=start.damage + trace, turning=False)
+    forwards = 0.0 if system.law.convex else HANDOVER * largest
+    for share in sizes(1.0, FINE):
+        control = replace(start.control, quantity="damage", target=start.damage + share * planned, turning=False)
         guess = predictor.predict(system, control)
         try:
-            state = newton.solve(start, control, guess, patient=False)
+            state = solver.solve(start, control, guess, patient=False)
         except StepFailed:
-            trace /= 4
             continue
-        moved = heading * (state.displacement - start.displacement)
+        moved = direction * (state.displacement - start.displacement)
         # Where the path turns back, a miss in displacement matters as much as one in force.
-        expected = heading * predictor.ratio(control) * (start.displacement - before.displacement)
+        expected = direction * predictor.ratio(control) * (start.displacement - before.displacement)
         error = abs(state.force - guess.force) / predictor.allowance(system, control)
-        error = max(error, 4 * abs(moved - expected) / largest)
-        if heading * (target - state.displacement) < 1e-6 * largest:
+        error = max(error, REJECT * abs(moved - expected) / largest)
+        if direction * (target - state.displacement) < 1e-6 * largest:
             return None
         if error <= REJECT and abs(moved) <= largest:
-            trace *= _lengthening(error, abs(moved) / largest) if moved < forwards else 0
-            return predictor.then(state, trace=trace, pace=PACE)
-        trace /= 4
+            factor = min(resizing(error), 2 if 2 * abs(moved) < largest else 1)
+            return predictor.then(state, arc_length=share * planned * factor * (moved < forwards), step_size=HANDOVER)
     return None
 
 
-def enter(newton: StepSolver, predictor: Predictor, jump: State) -> Predictor | None:
-    """The first step along the path that a jump has skipped, or None if it cannot be found."""
-    start = predictor.state
-    for share in ENTRIES:
-        trace = quantised(share * (jump.damage - start.damage))
-        control = replace(jump.control, quantity="damage", target=start.damage + trace)
-        guess = replace(between(newton.system, start, jump, control.target), seeds=not start.max_damage)
+def enter(solver: StepSolver, predictor: Predictor, jump: State) -> Predictor | None:
+    """The first arc-length step along the path that a jump has skipped, or None if it cannot be found."""
+    start, skipped = predictor.state, jump.damage - predictor.state.damage
+    for share in sizes(FINE, SHORTEST):
+        arc_length = quantised(share * skipped)
+        control = replace(jump.control, quantity="damage", target=start.damage + arc_length)
+        guess = replace(between(solver.system, start, jump, arc_length / skipped), seeds=not start.max_damage)
         try:
-            state = newton.solve(start, control, guess, patient=False)
+            state = solver.solve(start, control, guess, patient=False)
         except StepFailed:
             continue
-        if predictor.heading * (jump.displacement - state.displacement) > 0:
-            return predictor.then(state, trace=trace, pace=PACE)
+        if predictor.direction * (jump.displacement - state.displacement) > 0:
+            return predictor.then(state, arc_length=arc_length, step_size=HANDOVER)
     return None

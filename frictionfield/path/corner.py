@@ -10,15 +10,14 @@ import numpy as np
 
 from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import Control, State
+from frictionfield.path.predictor import FIRST
 from frictionfield.solver.iterate import Guess
 from frictionfield.solver.step import StepSolver
 
-TRACE = 1e-10
+SEED = 1e-10
 """The value of m d in the band: too little for any tolerance to see."""
 WHOLE = 0.9
 """The share of the band that must be at its strength."""
-REACHED = 1e-3
-"""A run that has stopped within this share of the corner's load has come to it, as far as its steps could."""
 
 
 def find_corner(solver: StepSolver, before: State, start: State, after: State | None, tolerance: float) -> State | None:
@@ -41,7 +40,8 @@ def find_corner(solver: StepSolver, before: State, start: State, after: State | 
         return domain.max(-reserve(load))
 
     span = np.copysign(abs(first) + abs(first - last), first - last)
-    near, far = first - REACHED * span, first + (span if after else REACHED * span)
+    # A run that has stopped has come to the corner if it is as near as its steps can get.
+    near, far = first - FIRST * span, first + (span if after else FIRST * span)
     if not worst(near) < 0 < worst(far):
         return None
     from scipy.optimize import brentq  # It is slow to import, and most runs have no corner.
@@ -53,6 +53,6 @@ def find_corner(solver: StepSolver, before: State, start: State, after: State | 
     if domain.sum(shape * volumes) < WHOLE * domain.sum(band * volumes):
         return None
     z = start.z + (load - first) * unit
-    z[:, d] = TRACE / start.typical_m * shape / domain.max(shape)
+    z[:, d] = SEED / start.typical_m * shape / domain.max(shape)
     control = replace(control, quantity="damage", target=domain.sum(z[:, d] * volumes))
     return solver.solve(start, control, Guess(z, load), patient=False, tolerance=tolerance)

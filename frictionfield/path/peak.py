@@ -25,7 +25,7 @@ from frictionfield.discrete.assembly import Array
 from frictionfield.discrete.state import State
 from frictionfield.discrete.system import System
 from frictionfield.path.corner import find_corner
-from frictionfield.path.predictor import band_forms, between, quantised
+from frictionfield.path.predictor import FINE, SHORTEST, band_forms, between, quantised
 from frictionfield.solver.iterate import LOG, Guess, StepFailed
 from frictionfield.solver.linear import LinearSolveFailed
 from frictionfield.solver.step import StepSolver
@@ -35,10 +35,8 @@ ACCURACY, ROUGH_ACCURACY, FACTOR_ACCURACY = 2e-5, 2e-4, 1e-3
 wherever a point yields or unloads. A factor of safety moves by the third with the steps that lead to it."""
 LEVEL = 0.01
 """A plastic body has reached its limit load when |d ln F / d ln u| is below this."""
-PROBES, FAILURES = 24, 4
-"""The most trial steps of one search, and the most of them that may fail to converge."""
-NEAR_ONSET = 1 / 64
-"""The share of an interval at which to look for the path, if the interval begins with the onset of damage."""
+PROBES = 24
+"""The most trial steps of one search."""
 
 Parameter = Literal["damage", "displacement"]
 
@@ -97,6 +95,10 @@ class _Point:
     def height(self) -> float:
         return abs(self.end.force)
 
+    def extrapolated(self, s: float) -> Guess:
+        assert self.tangent is not None
+        return Guess(self.end.z + (s - self.s) * self.tangent[0], self.end.load + (s - self.s) * self.tangent[1])
+
 
 def accuracy(system: System) -> float:
     if system.case.loading.control == "strength":
@@ -146,26 +148,18 @@ class _Search:
 
     def _probe(self, start: State, s: float, left: _Point, right: _Point | None) -> _Point:
         """The step from `start` to s. It is predicted between two points, or along the left one's tangent."""
-        system, main = self._system, self._system.loads.main
+        system = self._system
         if right is None:
-            assert left.tangent is not None
-            guess = self._along(left, s)
-        elif self._parameter == "displacement":
-            share, load = (s - left.s) / (right.s - left.s), left.end.origin(main)[0]
-            guess = Guess(left.end.z + share * (right.end.z - left.end.z), load + share * (right.end.load - load))
-        elif system.law.convex and right.tangent and not left.tangent:
+            guess = left.extrapolated(s)
+        elif system.law.convex and right.tangent and not left.tangent and self._parameter == "damage":
             # Between an elastic state and one that has only just yielded, most states are elastic and have no damage.
-            guess = self._along(right, s)
+            guess = right.extrapolated(s)
         else:
-            guess = between(system, left.end, right.end, s)
+            guess = between(system, left.end, right.end, (s - left.s) / (right.s - left.s))
         following = self._after if start is self._top and self._after else self._top
         control = replace(following.control, quantity=self._parameter, target=self._sign * s)
         guess, tolerance = replace(guess, growing=True, close=True), accuracy(system) / 4
         return self._point(start, self._solver.solve(start, control, guess, not left.tangent, tolerance=tolerance))
-
-    def _along(self, point: _Point, s: float) -> Guess:
-        assert point.tangent is not None
-        return Guess(point.end.z + (s - point.s) * point.tangent[0], point.end.load + (s - point.s) * point.tangent[1])
 
     def _enclosed(self, left: _Point, right: _Point) -> LimitPoint | None:
         """The peak between two neighbouring points, if they prove it."""
@@ -207,7 +201,7 @@ class _Search:
         if left.tangent is None:
             share = self._tolerance / max(-b, -rise, self._tolerance) / 4
             share = 1 / 2 if left.end is not self._top and rise > 0 and -b > self._tolerance else share
-            return min(stride, width * (NEAR_ONSET if formed else max(share, NEAR_ONSET))), right
+            return min(stride, width * (FINE if formed else max(share, FINE))), right
         if formed or not a > rise > b or b > 0:
             return min(stride, width / 2), None
         # No nearer to an end than the width that would be enough, so that both ends close in.
@@ -216,7 +210,7 @@ class _Search:
 
     def _refine(self, start: State, points: list[_Point]) -> LimitPoint:
         """Adds steps from `start` to the `points` until two enclose the peak. Raises `StepFailed` if none do."""
-        failures, stride = 0, self._s(self._top) - self._s(self._before) or np.inf
+        shortest, stride = 0.0, self._s(self._top) - self._s(self._before) or np.inf
         for _ in range(PROBES):
             left, right = self._interval(points)
             if right and (found := self._enclosed(left, right)):
@@ -225,8 +219,8 @@ class _Search:
             try:
                 point = self._probe(start, float(left.s + quantised(length, 8)), left, other)
             except StepFailed:
-                failures, stride = failures + 1, length / 8
-                if failures == FAILURES:
+                shortest, stride = shortest or SHORTEST * length, length / 8
+                if stride <= shortest:
                     raise
                 continue
             LOG.debug("the force is %.8g at %.8g, with a slope of %.3g", point.height, point.s, point.slope)

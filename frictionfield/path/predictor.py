@@ -1,4 +1,8 @@
-"""What step control remembers, and the predictions that it makes from it."""
+"""The predictor of a load step, and the rule for its size. Displacement control and arc-length steps share both.
+
+Step sizes are shares of the largest step, and powers of two. A small change in a parameter then leaves the sequence of
+steps alone, so that results are smooth in the parameters.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,14 +14,30 @@ from frictionfield.discrete.state import Control, State
 from frictionfield.discrete.system import System
 from frictionfield.solver.iterate import Guess
 
-REJECT = 4.0
-"""A step is taken again when its error is this many times the tolerance."""
+FIRST, FINE, SHORTEST = 2.0**-10, 2.0**-5, 2.0**-12
+"""Step sizes: the first, which finds the slip planes; the shortest that accuracy asks for, so that a drop in force
+which it does not resolve is a snap; and the one whose failure ends the run."""
+EASY, REJECT = 0.3, 4.0
+"""Errors, as shares of the allowance: one below which the step size doubles, and one past which the step is cut."""
 BAND_FORMS = 0.3
 """A rise in d at some node, within one step, that means a band has formed in a jump."""
-EARLY = 0.1
-"""Below this share of a jump's damage, the band is only starting."""
 LEAST_RANGE = 1e-2
 """Of the body's typical force: errors are measured against at least this, before the force has grown."""
+
+
+def resizing(error: float) -> float:
+    """The factor on the size of the next step. The error of a linear predictor grows as the square of that size."""
+    return 1 / 2 if error > 1 else 4 if 2**2 * error < EASY else 2 if error < EASY else 1
+
+
+def cut(size: float, fine: float = FINE) -> float:
+    """The size at which to try a failed step again: by quarters down to the `fine` one, and then by eighths."""
+    return max(size / 4, fine) if size > fine else size / 8
+
+
+def sizes(first: float, least: float) -> list[float]:
+    """Each size at which to try a step, in turn."""
+    return [first, *sizes(cut(first), least)] if first >= least else []
 
 
 def quantised(value: float, bits: int = 4) -> float:
@@ -31,13 +51,11 @@ def band_forms(system: System, first: State, second: State) -> bool:
     return system.domain.max(second.z[:, system.d] - first.z[:, system.d]) > BAND_FORMS
 
 
-def between(system: System, left: State, right: State, damage: float) -> Guess:
-    """A guess at the state between two others that has a given integral of d."""
-    share = (damage - left.damage) / (right.damage - left.damage)
-    load = left.origin(right.control.phase)[0]
-    shares = np.full(left.z.shape[1], share)
-    if share < EARLY and not system.law.convex and band_forms(system, left, right):
-        # The slip of a formed band is nothing like that of one that is starting.
+def between(system: System, left: State, right: State, share: float) -> Guess:
+    """Interpolates between two states."""
+    load, shares = left.origin(right.control.phase)[0], np.full(left.z.shape[1], share)
+    if share < 2 * FINE and not system.law.convex and band_forms(system, left, right):
+        # The slip of a formed band is nothing like that of one that is starting, so only the damage is interpolated.
         shares[np.arange(len(shares)) != system.d] = share = 0
     return Guess(left.z + shares * (right.z - left.z), load + share * (right.load - load), growing=True)
 
@@ -49,12 +67,12 @@ class Predictor:
     state: State
     before: State | None = None
     """The state before that, if the loading has neither reversed nor jumped since."""
-    pace: float = 1.0
+    step_size: float = 1.0
     """The next displacement step, as a share of the largest."""
-    trace: float = 0.0
-    """The next increment of the integral of d while the path is being followed, and otherwise 0."""
-    heading: float = 0.0
-    """The sign of the loading."""
+    arc_length: float = 0.0
+    """The next increment of the integral of d under arc-length control, and otherwise 0."""
+    direction: float = 0.0
+    """The load direction: 1 while the prescribed displacement rises, and -1 while it falls."""
     origin: float = 0.0
     """The force at which the loading began."""
     force_range: float = 0.0
@@ -70,11 +88,11 @@ class Predictor:
     @property
     def softening(self) -> bool:
         """Whether the force fell in the last step."""
-        return self.before is not None and self.heading * (self.state.force - self.before.force) < 0
+        return self.before is not None and self.direction * (self.state.force - self.before.force) < 0
 
     def then(self, state: State, **changes: Any) -> "Predictor":
         force_range = max(self.force_range, abs(state.force - self.origin))
-        defaults: dict[str, Any] = dict(before=self.state, trace=0.0, snap=0.0)
+        defaults: dict[str, Any] = dict(before=self.state, arc_length=0.0, snap=0.0)
         return replace(self, state=state, force_range=force_range, **defaults | changes)
 
     def ratio(self, control: Control) -> float:
@@ -84,10 +102,10 @@ class Predictor:
         if control.quantity == "damage":
             return (control.target - self.state.damage) / self.growth
         last = self.state.displacement - self.before.origin(control.phase)[1]
-        return (control.target - self.state.displacement) / last if last * self.heading > 0 else 0.0
+        return (control.target - self.state.displacement) / last if last * self.direction > 0 else 0.0
 
     def predict(self, system: System, control: Control) -> Guess:
-        """Continue the last step in a straight line."""
+        """The secant predictor: it continues the last step in a straight line."""
         state, before, ratio = self.state, self.before or self.state, self.ratio(control)
         load = state.origin(control.phase)[0]
         load += ratio * (load - before.origin(control.phase)[0])

@@ -22,7 +22,7 @@ def _same(keys: str) -> dict[str, str]:
 
 
 _COURSE = _same("zero step snaps returned_friction overstress")
-_PROGRESS = _same("pace trace heading origin force_range snap")
+_PROGRESS = _same("origin force_range snap") | dict(pace="step_size", trace="arc_length", heading="direction")
 _CONTROL = _same("phase quantity target turning")
 _STATE = _same(
     "load displacement force damage max_damage least_m typical_m potential external_work stored_energy "

@@ -7,11 +7,9 @@ from frictionfield.preprocess.limits import HARDLY_SOFTENS
 
 USUAL = 5
 """The iterations that a step takes anyway. They are not counted, so that a run may take as many steps as it likes."""
-WASTE, HARD_STEPS = (600, 4000), 3
-"""A run stalls after further iterations without progress: within this range, or this many `solver.max_iterations`."""
-WORK = 2_000_000
-"""Those iterations times the cells, which is about half a minute. A nearly plastic body may need 1,500 to form its
-band and then go on, so a small mesh, where they cost little, is given more."""
+PATIENCE = 15
+"""A run stalls after this many times `solver.max_iterations` further iterations without progress. A nearly plastic body
+may need 1,500 to form its band, and then go on."""
 FALL = 0.1
 """A fall in force by this share of its range is progress."""
 COLLAPSED = 0.5
@@ -20,7 +18,7 @@ SLOW_TO_SOFTEN = HARDLY_SOFTENS / 10
 """From this m on, the lack of softening is the likely cause of a run's trouble."""
 
 
-class Headway:
+class StallMonitor:
     """Counts the iterations since a run last made progress. A count, unlike a time, gives the same run everywhere.
 
     To move by `step` is progress. So is doubling the way gone, since a stiff body may peak far within one step.
@@ -28,15 +26,13 @@ class Headway:
 
     def __init__(self, system: System, predictor: Predictor, step: float) -> None:
         self._step, self._mark, self._wasted, self._gone = step, predictor.state, 0, 0.0
-        # A plastic body takes many more iterations, as its points yield one by one, and each costs much less.
-        affordable = min(max(WORK // len(system.domain.grid.cells), WASTE[system.law.convex]), WASTE[1])
-        self.budget = max(affordable, HARD_STEPS * system.case.solver.max_iterations)
+        self.budget = PATIENCE * system.case.solver.max_iterations
 
     def stalls(self, predictor: Predictor, iterations: int) -> bool:
         """Call it after each step, with the iterations that it took."""
-        state, mark, heading = predictor.state, self._mark, predictor.heading
-        moved = heading * (state.displacement - mark.origin(state.control.phase)[1])
-        fallen = heading * (mark.force - state.force)
+        state, mark, direction = predictor.state, self._mark, predictor.direction
+        moved = direction * (state.displacement - mark.origin(state.control.phase)[1])
+        fallen = direction * (mark.force - state.force)
         self._wasted += max(iterations - USUAL, 0)
         enough = min(self._step, self._gone) * (1 - 1e-9)
         if moved > max(enough, 0) or fallen > FALL * predictor.force_range:

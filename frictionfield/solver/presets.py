@@ -58,8 +58,6 @@ FEW_RANKS = 4
 """Our own factors leave one dense matrix on all the interfaces, whose cost soon outgrows what another rank saves."""
 WORTH_SPLITTING = {2: math.inf, 3: 10_000}
 """By dimension, the nodes from which iterating between a convex law's fields beats factoring them together."""
-WORTH_DISSECTING = {2: 20_000, 3: 3_000}
-"""By dimension, the nodes from which a nested dissection of each free set pays for itself."""
 
 
 def methods(choice: str, domain: Domain, overridden: bool, definite: bool, convex: bool) -> list[str]:
@@ -103,13 +101,9 @@ def options(method: str, domain: Domain, size: int) -> dict[str, Any]:
         return _MULTIGRID
     if method == "fields":
         return _by_fields(domain, size)
-    large = len(domain.grid.points) >= WORTH_DISSECTING[domain.dimension]
     ordering = {"pc_factor_mat_ordering_type": "natural"} if _dissects(domain) else {}
     return (
-        _DIRECT
-        | ordering
-        | {"mat_mumps_icntl_7": 7 if ordering or large else 2}
-        | (_MIXED if method == "mixed" else {"pc_type": "cholesky"} if method == "cholesky" else {})
+        _DIRECT | ordering | (_MIXED if method == "mixed" else {"pc_type": "cholesky"} if method == "cholesky" else {})
     )
 
 

@@ -51,7 +51,7 @@ def test_a_long_step_stops_at_the_strength_though_the_stress_turns():
 
 def starve(patch):
     """With a budget of three iterations, the short steps through a sound run's peak are a stall."""
-    for name, value in {"USUAL": 0, "WASTE": (3, 3), "HARD_STEPS": 0}.items():
+    for name, value in {"USUAL": 0, "PATIENCE": 3 / 200}.items():
         patch.setattr(stall, name, value)
 
 
@@ -69,7 +69,7 @@ def test_a_stalled_run_stops_and_loses_nothing(seed, tmp_path, monkeypatch):
     case = problem(seed)[0]
     with monkeypatch.context() as patch:
         starve(patch)
-        with pytest.raises(ConvergenceError, match="stalled.*over 3 iterations.*resume"):
+        with pytest.raises(ConvergenceError, match="stalled.*over 3.0 iterations.*resume"):
             run(case, tmp_path / "stalled", progress=False)
     results = Results(tmp_path / "stalled")
     assert not results.summary["completed"] and "stalled" in results.summary["reason"]

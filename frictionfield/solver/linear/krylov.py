@@ -13,10 +13,9 @@ from frictionfield.solver import presets
 from frictionfield.solver.linear.method import LinearSolveFailed, product
 from frictionfield.solver.linear.reduced import Reduced
 
-PADDING, RINGS = 1.05, 40
-"""The factored set grows by rings of nodes, to this many times the free one, so that one analysis serves several."""
-LOOSEST = 1.15
-"""A factored set that is this many times the free one costs more than a new analysis."""
+PADDING = 1.05
+"""The factored set grows by rings of nodes to this many times the free one, so that one analysis serves several. It is
+analysed again once the free set has left it, or has shrunk by this factor."""
 
 
 class Krylov:
@@ -30,11 +29,13 @@ class Krylov:
         self._options = petsctools.OptionsManager(options, "frictionfield_")
         self._nodes = presets.node_order(method, self._domain)
         self._reduced: Reduced | None = None
+        self._analysed = 0.0
 
     def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
         """The last matrix's pattern and analysis are kept while they cover the free set closely."""
         if self._reduced is None or not self._covers(self._reduced.kept, free):
             self._restrict(matrix, np.ones_like(free) if self._by_nodes else self._padded(matrix, free))
+            self._analysed = self._domain.sum(free)
         assert self._reduced is not None
         self._reduced.fill(matrix, free)
         if self._method == "multigrid":
@@ -48,17 +49,15 @@ class Krylov:
             raise LinearSolveFailed("rounding has made a nearly singular matrix indefinite") from None
 
     def _covers(self, kept: NDArray[np.bool_], free: NDArray[np.bool_]) -> bool:
-        close = self._by_nodes or self._domain.sum(kept) <= LOOSEST * self._domain.sum(free)
+        close = self._by_nodes or self._analysed <= PADDING * self._domain.sum(free)
         return close and not self._domain.any(free & ~kept)
 
     def _padded(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """With d at the nodes around, which a growing band will soon need."""
         padded, reached, total = free.copy(), np.zeros(free.shape), self._domain.sum
-        for _ in range(RINGS):
+        while total(reached) < total(padded[:, self._d]) and total(padded) <= PADDING * total(free):
             reached[:, self._d] = padded[:, self._d]
             padded[:, self._d] |= product(matrix, reached)[:, self._d] != 0
-            if not total(reached) or total(padded) > PADDING * total(free):
-                break
         return padded
 
     def _restrict(self, matrix: PETSc.Mat, kept: NDArray[np.bool_]) -> None:
