@@ -10,8 +10,9 @@ from frictionfield.analysis.progress import Progress, share_of_path
 from frictionfield.errors import ConvergenceError, InputError
 from frictionfield.simulation.api import Peak, Simulation, engine_of
 
-CHANGE = 0.02
-"""The relative change in the parameters over which a peak's smoothness is checked."""
+CHANGE = 0.04
+"""The relative change in the parameters over which a peak's smoothness is checked. It must be large enough to change
+the sequence of steps and of breaking cells, since the peak jumps a little where those do."""
 BRITTLER = {"cohesion": 1, "residual_cohesion": 1, "tensile_strength": 1, "fracture_energy": -1}
 """The signs of that change. Roughness comes from the order in which points break, which depends on the brittleness
 Δτ² / (G G_II), so these changes add up in it."""
@@ -46,7 +47,7 @@ def follow(simulation: Simulation, progress: Progress, near: Peak | None = None)
             progress.step(int(row["step"]), share)
             if near and abs(row["displacement_m"]) >= abs(near.displacement):
                 largest = abs(engine.start().bracket.top.force)
-                if largest > (1 - 5 * CHANGE) * abs(near.force) and abs(row["force_N"]) < (1 - CHANGE) * largest:
+                if largest > (1 - 2 * CHANGE) * abs(near.force) and abs(row["force_N"]) < (1 - CHANGE / 4) * largest:
                     break
     except ConvergenceError as error:
         with stop_annotating():

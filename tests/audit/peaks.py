@@ -94,13 +94,13 @@ def problem(seed):
 
 
 def peak_force(case, key, factor):
-    """Of a run of its own, with one parameter scaled. To save time, it stops once the force has fallen by a tenth."""
+    """Of a run of its own, with one parameter scaled. To save time, it stops once the force has fallen by 2%."""
     material = case.material.model_copy(update={key: getattr(case.material, key) * factor})
     simulation, largest = ff.Simulation(case.model_copy(update={"material": material})), 0.0
     try:
         for row in simulation.steps():
             largest = max(largest, row["force_N"])
-            if row["step"] and row["force_N"] < 0.9 * largest:
+            if row["step"] and row["force_N"] < 0.98 * largest:
                 break
     except ff.ConvergenceError:
         if not simulation.peak().located:
