@@ -183,3 +183,11 @@ def test_bad_input_is_named(options, message, tmp_path, monkeypatch, capsys):
         write(tmp_path / name, f"displacement_m,{force}", [0, 1e-3, 2e-3], [0, 800, 400])
     assert main(["calibrate", "simple-shear", "-o", "fit", *options.split()]) == 2
     assert message in capsys.readouterr().err and not (tmp_path / "fit").exists()
+
+
+def test_a_calibration_says_when_it_compiles_and_how_far_its_first_run_is():
+    lines = []
+    calibrate(strip(cohesion=42e3), [synthetic(0.001, rows=100)], ["cohesion"], max_trials=2, progress=lines.append)
+    assert lines[0].startswith("Compiling") and any("sweeping" in line for line in lines)
+    running = [line for line in lines if line.startswith("trial 1, running synthetic")]
+    assert len(running) >= 4 and "100%, at step" in running[-1]
