@@ -19,6 +19,7 @@ from firedrake.petsc import PETSc
 from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
+from frictionfield.discrete import hexahedra
 from frictionfield.discrete.assembly import Array, Matrix, Vector
 from frictionfield.discrete.domain import Domain
 from frictionfield.discrete.points.table import PointFields, symmetric_pairs
@@ -35,7 +36,8 @@ class Forms:
     """Arrays over the nodes are shaped like z, and those over the material points like one of the tables here."""
 
     def __init__(self, domain: Domain, fields: Sequence[str], mean_gradient: bool) -> None:
-        self._domain, self._fields, self._mean_gradient = domain, fields, mean_gradient
+        self._domain, self._fields = domain, fields
+        self._gradient = hexahedra.mean_gradient(domain.mesh) if mean_gradient else fd.grad
         self.space = fd.VectorFunctionSpace(domain.mesh, "CG", 1, dim=domain.dimension + len(fields))
         self.z, self._other = fd.Function(self.space), fd.Function(self.space)
         """`z` is where the residual and the Jacobian are evaluated."""
@@ -64,9 +66,7 @@ class Forms:
 
     def _kinematics(self, z: Expr) -> list[Expr]:
         dimension = self._domain.dimension
-        gradient = fd.grad(z)
-        if self._mean_gradient:
-            gradient = fd.as_matrix([[fd.cell_avg(entry) for entry in gradient[i, :]] for i in range(len(z))])
+        gradient = self._gradient(z)
         values = dict(
             displacement=fd.as_vector([z[i] for i in range(dimension)]),
             gradient=fd.as_matrix([[gradient[i, j] for j in range(dimension)] for i in range(dimension)]),
