@@ -113,33 +113,33 @@ class PeakBlock(RunBlock):
     """The peak force. It depends on the states that the search set out from, which lie earlier in the run."""
 
     def recompute_component(self, inputs: list[Taped], *_: Any) -> AdjFloat:
-        return AdjFloat(self.sweeps.summit(inputs[0]).force)
+        return AdjFloat(self.sweeps.limit_point(inputs[0]).force)
 
     def evaluate_tlm_component(self, inputs: list[Taped], changes: list[Variations], *_: Any) -> float:
-        run, summit, linearised = inputs[0], self.sweeps.summit(inputs[0]), self.sweeps.linearised
-        if summit.is_lost(run.path.bracket):
+        run, limit, linearised = inputs[0], self.sweeps.limit_point(inputs[0]), self.sweeps.linearised
+        if limit.is_lost(run.path.bracket):
             return math.nan
 
         def change_in(state: Any) -> Variation:
             return changes[0].get(run.trajectory.ending_at(state).depth) or linearised.zero()
 
         self.sweeps.system.use(run.setup)
-        total, system = 0.0 if summit.located else change_in(summit.state).force, self.sweeps.system
-        for share, start, end in summit.sides:
+        total, system = 0.0 if limit.located else change_in(limit.state).force, self.sweeps.system
+        for share, start, end in limit.sides:
             change = change_in(start)
-            target = summit.at_onset * system.domain.sum(system.volume_gradient * change.z)
+            target = limit.at_onset * system.domain.sum(system.volume_gradient * change.z)
             total += share * linearised.tangent(start, end, replace(change, target=target)).force
         return total
 
     def evaluate_adj_component(self, inputs: list[Taped], weights: list[float], *_: Any) -> Variations:
-        run, summit, linearised = inputs[0], self.sweeps.summit(inputs[0]), self.sweeps.linearised
-        if summit.is_lost(run.path.bracket):
+        run, limit, linearised = inputs[0], self.sweeps.limit_point(inputs[0]), self.sweeps.linearised
+        if limit.is_lost(run.path.bracket):
             raise ConvergenceError("the peak could not be located between steps, so it has no derivative")
         self.sweeps.system.use(run.setup)
         seed, total = replace(linearised.zero(), force=float(weights[0])), Variations()
-        for share, start, end in summit.sides:
+        for share, start, end in limit.sides:
             weight = linearised.adjoint(start, end, replace(seed, force=share * seed.force))
-            if summit.at_onset:
+            if limit.at_onset:
                 weight = replace(weight, z=weight.z + weight.target * self.sweeps.system.volume_gradient)
             total += Variations({run.trajectory.ending_at(start).depth: weight})
-        return total or Variations({run.trajectory.ending_at(summit.state).depth: seed})
+        return total or Variations({run.trajectory.ending_at(limit.state).depth: seed})

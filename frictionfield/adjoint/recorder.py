@@ -59,10 +59,10 @@ class Reader:
         block = NodalBlock if name in self.recorder.sweeps.system.equations.columns else CellBlock
         return self._read(function, lambda sweeps, run: block(sweeps, run, name))
 
-    def peak(self, summit: LimitPoint) -> Any:
+    def peak(self, limit: LimitPoint) -> Any:
         if self.run:
-            self.run.summit = summit
-        return self._read(summit.force, PeakBlock, stops=False)
+            self.run.limit_point = limit
+        return self._read(limit.force, PeakBlock, stops=False)
 
     def without_derivative(self, name: str, value: float) -> Any:
         if not (annotate_tape() and self.recorder.expected):

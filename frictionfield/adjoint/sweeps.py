@@ -42,7 +42,7 @@ class Taped(OverloadedType):  # type: ignore[misc]
         self.setup, self.trajectory, self.inputs = path.setup, trajectory, inputs
         self.moved_in = moved_in
         """The number of the last leg in which it took a step, from 1."""
-        self.summit: LimitPoint | None = None
+        self.limit_point: LimitPoint | None = None
         self._kept = trajectory.shelf.put(path)
 
     @property
@@ -65,11 +65,11 @@ class Sweeps:
         self.linearised = Linearised(driver.system, driver.newton.linear)
         self.output = cache(partial(fields.OutputDerivative, self.system))
 
-    def summit(self, run: Taped) -> LimitPoint:
-        if run.summit is None:
+    def limit_point(self, run: Taped) -> LimitPoint:
+        if run.limit_point is None:
             self.system.use(run.setup)
-            run.summit = locate(self.driver.newton, run.path.bracket)
-        return run.summit
+            run.limit_point = locate(self.driver.newton, run.path.bracket)
+        return run.limit_point
 
     def _lands(self, run: Taped, end: State) -> bool:
         """Whether a step ends on the displacement that the run was last sent to."""

@@ -160,8 +160,8 @@ def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str],
         tape.progress_bar = lambda _: Progress(progress, "Sweeping back from the peak", 4)
         with stop_annotating():
             engine = engine_of(simulation)
-            summary, lost = simulation.summary(), engine.summit().is_lost(engine.start().bracket)
-            softened = engine.summit().state.max_damage > SOFTENED
+            summary, lost = simulation.summary(), engine.limit_point().is_lost(engine.start().bracket)
+            softened = engine.limit_point().state.max_damage > SOFTENED
             known = {
                 name: control
                 for name, control in controls.items()

@@ -74,7 +74,7 @@ class Equations:
         point = self.forms.kinematics.unpack(kinematics)
         point.strain = fd.sym(point.gradient)
         if self.ground and felt:
-            point.strain = self.ground.felt(point.strain, self.points.unpack())
+            point.strain = self.ground.strain_since_activation(point.strain, self.points.unpack())
         return point
 
     def _rows(self) -> dict[str, list[Expr]]:

@@ -91,7 +91,7 @@ class Ground:
             depth, normal = faces.nearest(self._corners.mean(axis=1))
             self._set("on_face", faces.cells_on_faces()[mine])
             self._set("skin_depth", depth)
-            self._set("outermost", 1.0 * np.isin(self._domain.grid.cells[mine], faces.facets).any(axis=1))
+            self._set("outermost", np.isin(self._domain.grid.cells[mine], faces.facets).max(axis=1))
             self._set("skin_normal", normal)
         self._moment = moment
         wet, seepage = wetness(case, moment, self._corners)
@@ -131,7 +131,7 @@ class Ground:
         vertical = self.now.native * (at.overburden_0 - self.now.uplift - self._ratio_and_field(at, at.overburden_0))
         return -vertical * fd.diag(fd.as_vector([1 if axis == self._case.up else at.k0 for axis in range(dimension)]))
 
-    def propped(self, at: Named) -> Expr:
+    def geostatic_reaction(self, at: Named) -> Expr:
         """The part of it that made-up forces balance. They come off as the weight goes on, so level ground stays."""
         return (1 - self._loaded) * self.now.stressed * self.at_rest(at)
 
@@ -146,7 +146,7 @@ class Ground:
             changes |= dict(fracture_energy=now.active * at.fracture_energy, on_face=now.on_face)
         return Named(**vars(at) | changes)
 
-    def felt(self, strain: Expr, at: Named) -> Expr:
+    def strain_since_activation(self, strain: Expr, at: Named) -> Expr:
         if not self.changes:
             return strain
         return self.now.active * (strain - at.missed_strain) + (1 - self.now.active) * at.felt_strain
@@ -161,7 +161,7 @@ class Ground:
         if "saturated_density" in self._keys:
             density += now.soaked * (at.saturated_density - at.density)
         force = self._loaded * (density * gravity - now.seepage) + density * self._shaking
-        stress = self.excess(at) * fd.Identity(self._domain.dimension) + self.propped(at)
+        stress = self.excess(at) * fd.Identity(self._domain.dimension) + self.geostatic_reaction(at)
         if _has_skin(self._case):
             # The shear stress of an infinite slope is taken off the skin, and acts only on the ground below it. With
             # no cohesion, a slide in the outermost cells depends on their shapes, and is found in closed form instead.

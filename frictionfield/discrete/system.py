@@ -67,7 +67,12 @@ def _breaks(start: State, end: State | Trial, control: Control) -> float:
 
 
 class System:
-    """`begin` fixes a step's start, `trial` evaluates without changing it, and `commit` returns the next state."""
+    """The discrete equations of a load step, evaluated for one iterate at a time.
+
+    The calls go in this order. `use` sets the parameters. `begin` fixes the start of a step and what it prescribes.
+    `trial` evaluates an iterate, after which `jacobian`, `unit_load` and `observe` refer to that iterate. `commit`
+    makes it the next `State`. No call changes a `State`.
+    """
 
     def __init__(self, case: Case, grid: Grid, given: Mapping[str, Any], comm: MPI.Comm) -> None:
         self.case = case
@@ -113,7 +118,7 @@ class System:
         at, volumes = self.equations.points, self.parameters.volumes
         at.function.dat.data_wo[:] = setup.table
         self.cost = self.equations.damage_cost()
-        """The energy of a unit of damage at each node."""
+        """The energy of a unit of d at each node: the integral of `Law.damage_cost` times its shape function."""
         self.unbreakable = self.cost == 0
         stress = np.abs(at["initial_stress"]).max(axis=1)
         weight = at["density"] * np.linalg.norm(self.case.gravity or 0) * self.size / 2
@@ -146,11 +151,9 @@ class System:
         """Refuse an initial stress that the supports and loads of the intact body do not hold."""
         self.begin(unsolved, unsolved.control)
         trial = self.trial(np.zeros_like(unsolved.z), 0.0)
-        if self.law.convex:  # Its stress would return to the strength, and then seem only to be out of balance.
-            self.observe()
-            seen = self.equations.response
-            if self.domain.any((seen["yielding"] > PAST_STRENGTH) & (seen["g"] > 0)):
-                raise too_stressed(self.case)
+        self.observe()  # A stress that returns to the strength would otherwise seem only to be out of balance.
+        if self.domain.any(self.law.is_past_strength(self.equations.response, PAST_STRENGTH)):
+            raise too_stressed(self.case)
         stress = np.abs(self.equations.points["initial_stress"]).max(axis=1)
         scale = self.domain.sum(stress * self.parameters.volumes) / self.size + self.domain.sum(
             abs(self.loads.dead(0, 0))
@@ -170,8 +173,9 @@ class System:
         self.constraint = constraint_of(
             control, self.loads, self.volume_gradient, self.reduction, self.displacement_scale
         )
-        self.held: NDArray[np.bool_] = self.loads.held(control.phase).copy()
-        self.held[:, self.d] |= self.unbreakable
+        self.dirichlet: NDArray[np.bool_] = self.loads.dirichlet(control.phase).copy()
+        """The Dirichlet unknowns."""
+        self.dirichlet[:, self.d] |= self.unbreakable
         self.equations.points.function.dat.data[:, self.remembered] = start.history
         self.equations.turning.assign(float(control.turning))
         self.equations.start_step()
@@ -189,7 +193,7 @@ class System:
         )
         force = rule.force_origin + rule.force_rate * load + total(residual * rule.reaction)
         residual -= load * rule.reference_load
-        np.copyto(residual, moved - (load - last_load) * rule.motion, where=self.held)
+        np.copyto(residual, moved - (load - last_load) * rule.motion, where=self.dirichlet)
         return Trial(z, load, residual, displacement, force, total(z * self.volume_gradient))
 
     def control_rate(self, unit: Array) -> float:
@@ -224,7 +228,7 @@ class System:
         self.begin(start, end.control)
         self.trial(end.z, end.load)
         self.equations.breaking.assign(_breaks(start, end, end.control))
-        free = ~self.held
+        free = ~self.dirichlet
         free[:, self.d] &= (start.z[:, self.d] < end.z[:, self.d]) & (end.z[:, self.d] < 1)
         return self.jacobian(), free
 

@@ -123,6 +123,7 @@ class FeiChoo(Law):
     )
     lagged: tuple[str, ...] = ("nearby_pressure", "nearby_weight")
     planes = "normal"
+    stall_advice = ' phase_field.law = "plastic" suits it better.'
 
     def __init__(self, case: Case, setting: Setting) -> None:
         super().__init__(case, setting)
@@ -137,6 +138,12 @@ class FeiChoo(Law):
             self._sense = FoundSense(case.dimension, self._strength)
         self.history = {**self.history, **self._sense.history}
         self.lagged += self._sense.lagged
+        self.overstress_advice = (
+            'The slip planes follow the stress a step behind: reduce loading.step, or try phase_field.law = "plastic"'
+            if case.slip.sense == "auto"
+            else 'A point slips on one plane only, which no longer fits the stress: try slip.sense = "auto", '
+            'or phase_field.law = "plastic"'
+        )
         if case.dimension == 3:
             upright = np.argmax(np.abs(case.loading.direction)) == 2
             axis = np.array(case.slip.axis or ((0, 1, 0) if upright else (0, 0, 1)))

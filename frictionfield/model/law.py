@@ -156,6 +156,15 @@ class Law(ABC):
     """Whether that is an input error in the initial state, and not only a warning."""
     convex = False
     """Whether the displacement minimises a convex energy while the nodal fields are held. It decides the solver."""
+    yields = False
+    """Whether the material can flow with next to no damage. Its load curve then has small kinks and may level off, the
+    integral of d does not measure progress along it, and damage need not form a band."""
+    overstress_advice = "Reduce loading.step"
+    """Why the stress can lie outside the peak envelope under this law, and what the user can do about it."""
+    stall_advice = ""
+    """A sentence to add when a run stops because the material hardly softens, or is overstressed."""
+    warnings: tuple[str, ...] = ()
+    """What is wrong with using this law on this case."""
 
     def __init__(self, case: Case, setting: Setting) -> None:
         self.case, self.setting = case, setting
@@ -201,6 +210,13 @@ class Law(ABC):
         """For the bounds on a factor of safety: the parameters that change if every point stays at its peak strength,
         or starts at its `residual` one."""
         raise NotImplementedError
+
+    def is_past_strength(self, seen: Any, margin: float) -> Any:
+        """From the arrays of a response to the initial stress: where that is over `margin` past the strength.
+
+        A law whose damage starts at its strength needs no such test, since its equation for d shows it.
+        """
+        return False
 
     def damping(self, response: Any, last: Named, at: Named, change: Named) -> Expr:
         """A stress, linear in the `change` of the unknowns, that stiffens the tangent where Newton's method would

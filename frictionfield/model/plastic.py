@@ -51,47 +51,53 @@ CORE = 2.0
 SPRING = 1e-8
 """The share of one step's plastic strain that stays elastic during that step, so that a mechanism has a position."""
 LEAST_STRENGTH = 1e-10
-"""Of the shear modulus. Without it a stress of zero would have no direction to yield in."""
+"""The least strength, as a share of the shear modulus. Without it a zero stress has no direction to yield in."""
 HOURGLASS, ELASTIC_HOURGLASS, LEAST_HOURGLASS = 1e-3, 0.1, 1e-6
-"""Shares of the shear modulus: before a cell yields, where it never does, and once it has slipped far."""
+"""Hourglass moduli over the shear modulus: before a cell yields, where it never does, and once it has broken."""
 FADING = 10.0
 """The hourglass stiffness halves at this many yield strains, so that its stress stops growing with the slip."""
 
 
 @dataclass(frozen=True)
 class Response:
-    """A point's answer to a strain and the nodal fields, given its history."""
+    """The result of the return mapping at a point."""
 
     stress: Expr
     flow: Expr
-    """This step's plastic strain."""
+    """The plastic strain increment of this step."""
     shear: Expr
+    """Its engineering shear strain."""
     opening: Expr
-    """Its two parts."""
+    """Its volumetric strain, beyond the dilation of that shear."""
     drive: Expr
-    """The work that they would do against the whole drop from the peak strength to the residual."""
+    """The step's increment of the driving energy density W: Δq `shear` + Δt `opening`."""
     driven: Expr
+    """W at the end of the step."""
     capacity: Expr
-    """The sum of that so far, and the sum that breaks a band."""
+    """The W at which the core of a band is fully softened: 2 G_II over the core's width."""
     yielding: Expr
-    """Their sum over the yield strain."""
+    """The equivalent plastic strain increment, divided by the yield strain."""
     strength: Expr
+    """The largest radius of Mohr's circle that the softened envelope allows, at the smoothed mean stress."""
     tension: Expr
+    """The softened tensile strength."""
     pressure: Expr
+    """The smoothed mean stress P̄, compression positive."""
     dilation: Expr
-    """With the smoothed pressure, and the sine of the dilation angle, these give the work of each part."""
+    """The sine of the softened dilation angle."""
     pressure_change: Expr
-    """The point's own mean stress, less that of the reference stress."""
+    """The point's own mean stress P, less that of the reference stress."""
     emphasis: Expr
-    """The point's further weight in the band's pressure."""
+    """The further weight of a softened point in the band's mean stress."""
     g: Expr
     m: Expr
     slip: Expr
+    """The accumulated plastic shear strain."""
     stored_energy: Expr
 
 
 def _core_widths(case: Case, grid: Grid) -> Array:
-    """Of the zone that would slip in a band through each cell.
+    """The width of the zone that would slip, if a band ran through each cell.
 
     One width serves most of the mesh, so that the scatter in its cells does not steer a band, and coarse cells stay the
     tougher ones. A cell that is much thinner is in a row that was drawn for a band, and that row alone slips.
@@ -101,11 +107,13 @@ def _core_widths(case: Case, grid: Grid) -> Array:
 
 
 class Plastic(Law):
+    """The equations are in docs/plastic-law.md. The nodal fields are the smoothed mean stresses and d."""
+
     history = dict(
         plastic_strain=SYMMETRIC,
-        slip=SCALAR,  # the sum of `shear`
-        driven=SCALAR,  # the sum of `drive`
-        ductility=SCALAR,  # the sum of `yielding`
+        slip=SCALAR,  # the accumulated plastic shear strain
+        driven=SCALAR,  # the driving energy density W
+        ductility=SCALAR,  # the equivalent plastic strain, divided by the yield strain
         state=SCALAR,  # the last step's `contact_state`
     )
     parameters = dict.fromkeys(
@@ -124,7 +132,10 @@ class Plastic(Law):
     )
     outputs = dict(stress="stress", plastic_shear="slip", degradation="g", contact_state="next_state")
     kept = 4
-    convex = mean_gradient = True
+    convex = yields = mean_gradient = True
+    overstress_advice = (
+        "Strength follows a pressure that is smoothed over L: reduce phase_field.length and refine the mesh"
+    )
     least_m, refuses = WELL_BELOW, False
 
     def __init__(self, case: Case, setting: Setting) -> None:
@@ -134,6 +145,8 @@ class Plastic(Law):
                 f'{" and ".join(setting.given)}: your own functions apply only to phase_field.law = "fei-choo"'
             )
 
+        if case.mesh.integration == "full":
+            self.warnings = ('plastic flow locks under mesh.integration = "full", so the forces come out too high',)
         self._cracked = bool(case.cracks or case.geometry.notch)
         self._banded = any(each.softens for each in (case.material, *map(case.material_in, case.regions)))
         self.fields = (
@@ -228,7 +241,7 @@ class Plastic(Law):
         """Helmholtz's equation f - ∇ · (ℓ² ∇f) = `value`, for a mean in which this point has the weight `share`.
 
         With no flux across a free face, f there would be the value about ℓ below it, and friction on that pressure
-        would act as cohesion. So the cells on the face are `tied` to their own value.
+        would act as cohesion. So the cells on a face are `tied` to their own value.
         """
         spread = (SMOOTHING * self.length) ** 2 * Identity(self.case.dimension) + at.metric
         tie = FACE_WEIGHT * tr(spread) / tr(at.metric) * tied * at.on_face * share
@@ -278,6 +291,9 @@ class Plastic(Law):
             ),
         )
 
+    def is_past_strength(self, seen: Any, margin: float) -> Any:
+        return (seen["yielding"] > margin) & (seen["g"] > 0)
+
     def inelastic_strain(self, seen: Any) -> Array:
         return np.asarray(2**0.5 * seen.shaped("next_plastic_strain").reshape(-1, self.case.dimension**2))
 
@@ -296,8 +312,8 @@ class Plastic(Law):
     def damping(self, response: Response, last: Named, at: Named, change: Named) -> Expr:
         """A point that has hardly begun to flow may well unload, so it keeps some of its elastic stiffness."""
         material = Material.at(at)
-        doubt, flow = self.setting.yield_margin / material.shear_modulus, sqrt(inner(response.flow, response.flow))
-        share = conditional(response.yielding > 0, doubt / (doubt + flow + 1e-100), 0)
+        margin, flow = self.setting.yield_margin / material.shear_modulus, sqrt(inner(response.flow, response.flow))
+        share = conditional(response.yielding > 0, margin / (margin + flow + 1e-100), 0)
         return share * material.elastic_stress(change.strain)
 
 

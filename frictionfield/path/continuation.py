@@ -24,7 +24,7 @@ def follow(solver: StepSolver, predictor: Predictor, target: float) -> Predictor
         return None
     largest, planned = system.case.loading.step, predictor.arc_length or quantised(predictor.growth)
     # Under a plastic law the damage stops growing when a band breaks, so it can only measure a path that turns back.
-    forwards = 0.0 if system.law.convex else HANDOVER * largest
+    forwards = 0.0 if system.law.yields else HANDOVER * largest
     for share in sizes(1.0, FINE):
         control = replace(start.control, quantity="damage", target=start.damage + share * planned, turning=False)
         guess = predictor.predict(system, control)

@@ -78,7 +78,7 @@ def energy_error(row: dict[str, float], path: EquilibriumPath) -> float:
 def _band_warning(system: System, band: dict[str, Any]) -> str | None:
     case, misfit = system.case, band["misfit_deg"] or 0.0
     # A plastic body may rightly yield or be crushed over a wide zone.
-    if band["sharpness"] < SPREAD and not system.law.convex:
+    if band["sharpness"] < SPREAD and not system.law.yields:
         if (coarse := band["share_in_coarse_cells"]) > 0.5:
             return (
                 f"a band has run into coarse cells: {coarse:.0%} of its damage is in cells more than 2 L across, so it "
@@ -113,7 +113,7 @@ def length_warning(system: System, bound: float) -> str:
 
 def overstress_warning(system: System, path: EquilibriumPath) -> str | None:
     share, displacement = path.overstress
-    if system.law.convex:  # The smoothing always overshoots at a sharp corner, and more so before the soil has yielded.
+    if system.law.yields:  # The smoothing always overshoots at a sharp corner, and more so before the soil has yielded.
         share, displacement = path.bracket.top.overstress, path.bracket.top.origin(system.loads.main)[1]
     # A given plane stands for a material that is weak on that plane alone.
     if share <= NOTABLE or system.law.planes and system.case.slip.normal:
@@ -121,18 +121,7 @@ def overstress_warning(system: System, path: EquilibriumPath) -> str | None:
     seen = f"the stress lay {share:.0%} outside the peak envelope at a displacement of {displacement:.4g} m"
     if path.bracket.top.overstress < NOTABLE:
         seen += f" (at the largest force: {path.bracket.top.overstress:.0%})"
-    if system.law.convex:
-        cause = "Strength follows a pressure that is smoothed over L: reduce phase_field.length and refine the mesh"
-    elif system.case.slip.sense == "auto":
-        cause = (
-            'The slip planes follow the stress a step behind: reduce loading.step, or try phase_field.law = "plastic"'
-        )
-    else:
-        cause = (
-            'A point slips on one plane only, which no longer fits the stress: try slip.sense = "auto", '
-            'or phase_field.law = "plastic"'
-        )
-    return f"{seen}, so the force there may be too high. {cause}"
+    return f"{seen}, so the force there may be too high. {system.law.overstress_advice}"
 
 
 def crack_excess(system: System, state: State) -> float:
@@ -160,8 +149,7 @@ def find_warnings(system: System, path: EquilibriumPath, bands: list[dict[str, A
             "triangles and tetrahedra lock when a band crosses them, because their strain is constant: the force after "
             "the peak and the fracture energy come out too high. Leave out mesh.split = false"
         )
-    if system.law.convex and system.case.mesh.integration == "full":
-        found.append('plastic flow locks under mesh.integration = "full", so the forces come out too high')
+    found += system.law.warnings
     if path.state.least_m < system.law.least_m:
         bound = case.phase_field.length * path.state.least_m / system.law.least_m
         found.append(length_warning(system, bound))

@@ -103,7 +103,7 @@ class _Point:
 def accuracy(system: System) -> float:
     if system.case.loading.control == "strength":
         return FACTOR_ACCURACY
-    return ROUGH_ACCURACY if system.law.convex else ACCURACY
+    return ROUGH_ACCURACY if system.law.yields else ACCURACY
 
 
 def _changes(left: _Point, right: _Point) -> tuple[float, float, float]:
@@ -151,7 +151,7 @@ class _Search:
         system = self._system
         if right is None:
             guess = left.extrapolated(s)
-        elif system.law.convex and right.tangent and not left.tangent and self._parameter == "damage":
+        elif system.law.yields and right.tangent and not left.tangent and self._parameter == "damage":
             # Between an elastic state and one that has only just yielded, most states are elastic and have no damage.
             guess = right.extrapolated(s)
         else:
@@ -271,13 +271,13 @@ def locate(solver: StepSolver, bracket: Bracket) -> LimitPoint:
     """The peak about a bracket's top, by the first method that proves it; or else the top, as not located."""
     before, top, after, system = bracket.before, bracket.top, bracket.after, solver.system
     parameters: list[Parameter] = ["damage"] if bracket.encloses_peak else []
-    if before and after and (system.law.convex or bracket.encloses_peak):
+    if before and after and (system.law.yields or bracket.encloses_peak):
         # A plastic body can reach its peak with little or no damage, so the displacement comes first unless it snaps.
-        parameters.insert(int(not system.law.convex or _snaps(top, after)), "displacement")
+        parameters.insert(int(not system.law.yields or _snaps(top, after)), "displacement")
     methods = [_Search(solver, bracket, parameter).limit_point for parameter in parameters]
-    if system.law.convex and before:
+    if system.law.yields and before:
         methods.append(_Search(solver, bracket, "displacement").plateau)
-    elif not system.law.convex and top.damage == 0 and (after is None or bracket.encloses_peak):
+    elif not system.law.yields and top.damage == 0 and (after is None or bracket.encloses_peak):
         # A trial step must solve for a band that is only starting, which is hardest where it then forms in one jump.
         gradual = after is not None and not band_forms(system, top, after)
         methods.insert(int(gradual), lambda: _at_corner(solver, bracket))

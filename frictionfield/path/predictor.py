@@ -54,7 +54,7 @@ def band_forms(system: System, first: State, second: State) -> bool:
 def between(system: System, left: State, right: State, share: float) -> Guess:
     """Interpolates between two states."""
     load, shares = left.origin(right.control.phase)[0], np.full(left.z.shape[1], share)
-    if share < 2 * FINE and not system.law.convex and band_forms(system, left, right):
+    if share < 2 * FINE and not system.law.yields and band_forms(system, left, right):
         # The slip of a formed band is nothing like that of one that is starting, so only the damage is interpolated.
         shares[np.arange(len(shares)) != system.d] = share = 0
     return Guess(left.z + shares * (right.z - left.z), load + share * (right.load - load), growing=True)
@@ -118,5 +118,5 @@ class Predictor:
         if not (ratio and tolerance and control.phase == system.loads.main):
             return math.inf
         # Plastic soil under its weight has small kinks in proportion to the whole force, however little that changes.
-        size = max(self.force_range, LEAST_RANGE * system.force_scale, system.law.convex * abs(self.origin))
+        size = max(self.force_range, LEAST_RANGE * system.force_scale, system.law.yields * abs(self.origin))
         return 4 * tolerance * size * min(1 + 1 / ratio, 4)

@@ -58,7 +58,7 @@ class Reduction:
     setup: Setup
     states: list[State]
     """From the unsolved one to the last."""
-    summit: LimitPoint
+    limit_point: LimitPoint
     """The largest factor of the finite element path."""
     warnings: list[str]
     skin: SkinSlide | None = None
@@ -66,12 +66,12 @@ class Reduction:
 
     @property
     def factor(self) -> float:
-        return float(self.skin.factor if self.skin else self.summit.force)
+        return float(self.skin.factor if self.skin else self.limit_point.force)
 
     @property
     def located(self) -> bool:
         """If not, `factor` is only a lower bound."""
-        return bool(self.skin) or self.summit.located
+        return bool(self.skin) or self.limit_point.located
 
     def steps_to(self, state: State) -> Iterator[tuple[State, State]]:
         """The (start, end) of each step that led to a state, from the latest."""
@@ -207,12 +207,12 @@ def _followed(
             return Reduction(setup, states, LimitPoint(state.force, state), warnings, skin)
     if _is_near(bracket.top.force, setup):
         return None
-    summit = _limit(driver, bracket, *states[-2:])
-    if summit.force >= skin.factor:
-        return Reduction(setup, states, summit, warnings, skin)
-    if not summit.located:
+    limit = _limit(driver, bracket, *states[-2:])
+    if limit.force >= skin.factor:
+        return Reduction(setup, states, limit, warnings, skin)
+    if not limit.located:
         warnings.append("the largest factor could not be located between steps, so it is only a lower bound")
-    return Reduction(setup, states, summit, warnings)
+    return Reduction(setup, states, limit, warnings)
 
 
 def reduce_strength(

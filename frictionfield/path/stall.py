@@ -42,15 +42,15 @@ class StallMonitor:
 
 def likely_cause(system: System, predictor: Predictor) -> str:
     """Sentences to follow the news that a run has stopped."""
-    state, plastic = predictor.state, ' phase_field.law = "plastic" suits it better.' * (not system.law.convex)
+    state, advice = predictor.state, system.law.stall_advice
     if abs(state.force - predictor.origin) < COLLAPSED * predictor.force_range:
         return " The force has fallen far: the body may have collapsed under its other loads, such as its weight."
-    if state.typical_m > (HARDLY_SOFTENS if system.law.convex else SLOW_TO_SOFTEN):
-        return " The material hardly softens, which makes steps hard: check fracture_energy and its unit." + plastic
-    if plastic and state.overstress > NOTABLE:
+    if state.typical_m > (HARDLY_SOFTENS if system.law.yields else SLOW_TO_SOFTEN):
+        return " The material hardly softens, which makes steps hard: check fracture_energy and its unit." + advice
+    if system.law.planes and state.overstress > NOTABLE:
         found = ' Try slip.sense = "auto", which lets them turn.' * (system.case.slip.sense != "auto")
         return (
             f" The stress lies {state.overstress:.0%} outside the peak envelope, since this problem turns it after "
-            f"the slip planes have frozen.{found}{plastic}"
+            f"the slip planes have frozen.{found}{advice}"
         )
     return ""

@@ -150,7 +150,7 @@ class Stepper:
         Ever longer steps from the same start lead to the one on the path, and leave the step's own equations alone.
         """
         system, start = self.system, predictor.state
-        if system.law.convex and not self._adaptive and (onset := self._onset(predictor, control)) is not None:
+        if system.law.yields and not self._adaptive and (onset := self._onset(predictor, control)) is not None:
             past, shortest = 0.0, self._sizes(control.phase)[1] * self._largest(control.phase)
             while 2 * past < abs(control.target - onset):
                 shorter = replace(control, target=onset + predictor.direction * past)

@@ -179,18 +179,18 @@ class Simulation:
 
     def peak(self) -> Peak:
         """The peak so far, located between the steps."""
-        summit, reader = self._engine.summit(), self._engine.reader()
-        displacement = summit.state.origin(self._engine.system.loads.main)[1]
+        limit, reader = self._engine.limit_point(), self._engine.reader()
+        displacement = limit.state.origin(self._engine.system.loads.main)[1]
         displacement = reader.without_derivative("the peak's displacement", displacement)
-        return Peak(reader.peak(summit), displacement, bool(summit.sides))
+        return Peak(reader.peak(limit), displacement, bool(limit.sides))
 
     def summary(self) -> dict[str, Any]:
         """The results and the checks on them, as in `summary.json`. Read its `warnings` before you use a number."""
-        reader, summit = self._engine.reader(), self._engine.summit() if annotate_tape() else None
+        reader, limit = self._engine.reader(), self._engine.limit_point() if annotate_tape() else None
 
         def taped(key: str, value: Any) -> Any:
-            if key == "peak_force_N" and summit:
-                return reader.peak(summit)
+            if key == "peak_force_N" and limit:
+                return reader.peak(limit)
             if key in ("final_force_N", "final_displacement_m"):
                 return reader.column(key.removeprefix("final_"), value)
             return each(value, lambda x: reader.without_derivative(f"summary: {key}", x) if isinstance(x, float) else x)
@@ -204,12 +204,12 @@ class Simulation:
         engine.show(path)
         bands, row = diagnosis.find_bands(engine.system), engine.rows[-1]
         warnings = engine.mesh_warnings + diagnosis.find_warnings(engine.system, path, bands)
-        if engine.summit().is_lost(path.bracket):
+        if engine.limit_point().is_lost(path.bracket):
             warnings.append(NOT_LOCATED)
         adaptation = {}
         if isinstance(self._source, Passes):
-            adaptation["adaptation"], doubts = self._source.report(so_far(engine))
-            warnings += doubts
+            adaptation["adaptation"], adaptation_warnings = self._source.report(so_far(engine))
+            warnings += adaptation_warnings
         return {
             "peak_force_N": float(peak.force),
             "peak_displacement_m": peak.displacement,

@@ -61,7 +61,7 @@ class Engine:
 
     def reset(self) -> None:
         self._path: EquilibriumPath | None = None
-        self._summit: tuple[Bracket, LimitPoint] | None = None
+        self._limit_point: tuple[Bracket, LimitPoint] | None = None
         self._recorder = Recorder(self._sweeps, {}, None)
         self.rows: list[dict[str, float]] = []
         self.leg = 0
@@ -143,16 +143,16 @@ class Engine:
         passed = path.bracket.encloses_peak and path.state.force * path.bracket.top.force <= 0
         return self.case.loading.stop_at_zero_force and passed
 
-    def summit(self) -> LimitPoint:
+    def limit_point(self) -> LimitPoint:
         path = self.start()
-        if self._summit is None or self._summit[0] is not path.bracket:
+        if self._limit_point is None or self._limit_point[0] is not path.bracket:
             with stop_annotating():
                 self.system.use(path.setup)
                 try:
-                    self._summit = path.bracket, locate(self.driver.newton, path.bracket)
+                    self._limit_point = path.bracket, locate(self.driver.newton, path.bracket)
                 except Interrupted:
                     return LimitPoint(path.bracket.top.force, path.bracket.top)
-        return self._summit[1]
+        return self._limit_point[1]
 
     def show(self, path: EquilibriumPath) -> None:
         """Put a path's last state in `system`, to be read there."""

@@ -76,8 +76,8 @@ class Bounded(Helmholtz):
     """That of d, as a variational inequality for PETSc's reduced-space method. `free` follows its inactive set."""
 
     def __init__(self, system: System) -> None:
-        self._system, self._held = system, system.held[:, system.d]
-        super().__init__(system, DAMAGE, ~self._held)
+        self._system, self._dirichlet = system, system.dirichlet[:, system.d]
+        super().__init__(system, DAMAGE, ~self._dirichlet)
         self._change, self._low, self._high, residual = (self._x.duplicate() for _ in range(4))
         self._snes = snes = PETSc.SNES().create(system.domain.comm)
         options = presets.BOUNDED | {"snes_max_it": ROUNDS, "snes_stol": 0.0, "snes_rtol": 0.0}
@@ -89,19 +89,19 @@ class Bounded(Helmholtz):
         snes.ksp.pc.setPythonContext(self)
 
     def refresh(self) -> None:
-        held = self._system.held[:, self.column]
-        self.free, self._held = (self.free | self._held) & ~held, held
+        held = self._system.dirichlet[:, self.column]
+        self.free, self._dirichlet = (self.free | self._dirichlet) & ~held, held
         super().refresh()
 
     def _unbalanced(self, change: Array) -> Array:
-        return np.asarray((self.multiply(change) - self._forces) * ~self._held)
+        return np.asarray((self.multiply(change) - self._forces) * ~self._dirichlet)
 
     def apply(self, _pc: PETSc.PC, b: PETSc.Vec, y: PETSc.Vec) -> None:
         """As SNES's preconditioner. The factors are kept for as long as the inactive set stays."""
         inactive, forces = np.zeros_like(self.free), np.zeros(len(self.free))
         inactive[self._snes.getVIInactiveSet().indices - self._x.getOwnershipRange()[0]] = True
-        if self._domain.any(self.free != inactive & ~self._held):
-            self._factor(inactive & ~self._held)
+        if self._domain.any(self.free != inactive & ~self._dirichlet):
+            self._factor(inactive & ~self._dirichlet)
         forces[inactive] = b.array_r
         y.setArray(self.solve(forces)[inactive])
 
@@ -115,7 +115,7 @@ class Bounded(Helmholtz):
         ):
             vector.setArray(values)
         self._snes.setVariableBounds(self._low, self._high)
-        unbalanced = forces * ~(self._held | (low == 0) & (forces < 0) | (high == 0) & (forces > 0))
+        unbalanced = forces * ~(self._dirichlet | (low == 0) & (forces < 0) | (high == 0) & (forces > 0))
         size = np.sqrt(self._domain.sum(unbalanced**2))
         self._snes.setTolerances(atol=max(ROUGH * size, negligible / np.sqrt(self._x.size)))
         with self._options.inserted_options():

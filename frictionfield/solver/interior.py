@@ -91,7 +91,7 @@ class _Barrier:
     def __init__(self, iterate: Iterate, hint: Array, level: float, seed: Array | None) -> None:
         system, self._iterate, self.level, self._d = iterate.system, iterate, level, iterate.system.d
         self._floor = iterate.lower[:, self._d]
-        self._breakable = ~system.held[:, self._d] & (self._floor < 1 - 1e-6)
+        self._breakable = ~system.dirichlet[:, self._d] & (self._floor < 1 - 1e-6)
         self._cost = np.where(self._breakable, system.cost, 1)
         self._push = self._cost * (1 + (0 if seed is None else SEED_PUSH * seed))
         self.inside, self._force = np.zeros_like(self._breakable), np.zeros_like(self._cost)

@@ -109,7 +109,7 @@ class Iterate:
         of_stresses = self._sum(unbalanced * self._stress_weights) / self.reference_force
         self.field_error = max(self._sum(unbalanced[:, self.system.d]) / (self.damage_scale + 1e-300), of_stresses)
         """The mean relative error of the equation of d in the damaged zone, or that of another field if it is more."""
-        mismatch = np.abs(self.trial.residual[:, self.system.u][self.system.held[:, self.system.u]])
+        mismatch = np.abs(self.trial.residual[:, self.system.u][self.system.dirichlet[:, self.system.u]])
         self._meets_supports = self.system.domain.max(mismatch) <= 1e-10 * self.system.case.loading.step
 
     def _damage_scale(self, unbalanced: Array) -> float:
@@ -143,7 +143,7 @@ class Iterate:
     def free(self, residual: Array) -> NDArray[np.bool_]:
         """The unknowns that are neither prescribed nor pressed against a bound."""
         z = self.trial.z
-        return ~(self.system.held | ((z <= self.lower) & (residual > 0)) | ((z >= self.upper) & (residual < 0)))
+        return ~(self.system.dirichlet | ((z <= self.lower) & (residual > 0)) | ((z >= self.upper) & (residual < 0)))
 
     def amount(self, z: Array) -> float:
         """The size of a change in d."""
@@ -207,7 +207,7 @@ class Iterate:
                 vector.destroy()
             self.linear.prepare(matrix, free)
             self._unit: Array | None = None
-            step, load = self.solve(-residual, accuracy, -residual * self.system.held, self.gap)
+            step, load = self.solve(-residual, accuracy, -residual * self.system.dirichlet, self.gap)
             slope = self._sum(residual * step * free) if searching else 0.0
             if slope <= 0 or self.convexity == 1:
                 return Direction(step, load, slope)

@@ -93,7 +93,7 @@ class ActiveSet:
         iterate.count_iteration()
         inactive = np.zeros(z.shape, dtype=bool)
         inactive.flat[self._snes.getVIInactiveSet().indices - self._x.getOwnershipRange()[0]] = True
-        free = inactive & ~self._system.held
+        free = inactive & ~self._system.dirichlet
         finishing = iterate.error < min(self._last_error / SETBACK, NEARLY * iterate.tolerance)
         self._last_error = iterate.error
         if finishing and (direction := iterate.cheap_direction(free)):

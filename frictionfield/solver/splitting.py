@@ -71,14 +71,14 @@ class Splitting(StepSolver):
 
     def _converge(self, iterate: Iterate) -> None:
         system, caution = self.system, 0.0
-        mismatch = iterate.trial.residual * (self._is_u & system.held)
+        mismatch = iterate.trial.residual * (self._is_u & system.dirichlet)
         if 0 < system.domain.max(np.abs(mismatch)) < ROUNDING * system.case.loading.step:
             iterate.move_to(iterate.trial.z - mismatch, iterate.trial.load)
         if not iterate.converged:
             for field in self._fields:
                 if not field.varies:
                     field.refresh()
-        self._iterate, self._free = iterate, self._is_u & ~system.held
+        self._iterate, self._free = iterate, self._is_u & ~system.dirichlet
         while not iterate.converged:
             iterate.count_iteration()
             self._factor(caution * iterate.force_error * system.typical_strength)

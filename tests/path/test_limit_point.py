@@ -67,7 +67,7 @@ def test_a_peak_inside_a_snap_has_the_gradient_of_plane_strain_in_three_dimensio
 def test_the_two_sides_of_a_located_peak_are_neighbours_on_one_branch(law):
     simulation = Simulation(cracked_layer(law)).run()
     engine = engine_of(simulation)
-    found, accuracy = engine.summit(), peak.accuracy(engine.system)
+    found, accuracy = engine.limit_point(), peak.accuracy(engine.system)
     (weight, _, left), (rest, _, right) = found.sides
     assert 0 <= weight <= 1 and weight + rest == pytest.approx(1)
     assert [left.force, right.force] == pytest.approx([found.force] * 2, rel=2 * accuracy)

@@ -26,13 +26,13 @@ def check_solves(choice, method):
     simulation.advance(6e-4)
     engine = engine_of(simulation)
     system, linear, comm = engine.system, engine.driver.newton.linear, engine.domain.comm
-    matrix, shape = system.jacobian(convexity=1.0), system.held.shape
+    matrix, shape = system.jacobian(convexity=1.0), system.dirichlet.shape
     rows = fd.assemble(system.equations.forms.jacobian_form, mat_type="aij").petscmat.getValuesCSR()[::-1]
-    whole = vstack(comm.allgather(csr_array(rows, shape=(system.held.size, matrix.size[1])))).tocsr()
+    whole = vstack(comm.allgather(csr_array(rows, shape=(system.dirichlet.size, matrix.size[1])))).tocsr()
     random = np.random.default_rng(comm.rank)
     luck, forces, moves = random.random(shape[0]), random.normal(size=shape), 1e-7 * random.normal(size=shape)
     for share, transpose in (0.5, False), (0.45, True), (0.9, False), (0.0, True):
-        free, prescribed = ~system.held, moves * (not transpose)
+        free, prescribed = ~system.dirichlet, moves * (not transpose)
         free[:, -1] &= luck < share
         linear.prepare(matrix, free)
         found = linear.solve(forces, prescribed, transpose)

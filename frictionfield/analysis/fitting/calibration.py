@@ -65,7 +65,7 @@ def _warnings(unknowns: Unknowns, point: Point, case: Case) -> Iterator[str]:
             "and the standard errors ignore the bound"
         )
     for fit in point.fits:
-        for warning in *fit.experiment.warnings, *fit.doubts(), *fit.warnings:
+        for warning in *fit.experiment.warnings, *fit.misfit_warnings(), *fit.warnings:
             yield f"{fit.experiment.name}: {warning}"
     try:
         check_limits(case)

@@ -41,7 +41,7 @@ class Fit:
         force = force[reach >= np.maximum.accumulate(reach)]
         return bool((np.maximum.accumulate(force) - force).max() > 0.02 * force.max())
 
-    def doubts(self) -> Iterator[str]:
+    def misfit_warnings(self) -> Iterator[str]:
         """A small misfit can hide a contradiction in a few rows at either end."""
         residual, measured = self.residual, self.experiment.force
         square, factor = scatter(residual)

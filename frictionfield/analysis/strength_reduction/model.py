@@ -82,7 +82,7 @@ class StrengthReduction:
         if reduction.skin:
             return reduction.skin.derivative
         self.system.use(reduction.setup)
-        linearised, sides = self._linearised, reduction.summit.sides
+        linearised, sides = self._linearised, reduction.limit_point.sides
         if not sides:
             return np.full_like(self.table, np.nan)
         weight = zero = linearised.zero()

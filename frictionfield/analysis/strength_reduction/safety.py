@@ -80,8 +80,8 @@ def safety(
         progress("Compiling the kernels, unless they are cached from an earlier run...")
         model = StrengthReduction(case, progress)
         found, passes = model.adapted or model.run(), passes_of(model.simulation)
-        adaptation, doubts = passes.report(of_reduction(found)) if passes else (None, [])
-        warnings = model.engine.mesh_warnings + found.warnings + doubts
+        adaptation, adaptation_warnings = passes.report(of_reduction(found)) if passes else (None, [])
+        warnings = model.engine.mesh_warnings + found.warnings + adaptation_warnings
         surface = _surface(model, found, warnings)
         progress("Sweeping back from the largest factor...")
         weight, parameters = model.derivative(found), model.system.parameters
@@ -175,6 +175,6 @@ def _bounds(
     factor = found.factor
     if not any(each.softens for each in (model.case.material, *map(model.case.material_in, model.case.regions))):
         return (factor, factor) if found.located else (None, None)
-    return factor if found.located and found.summit.state.max_damage < SOFTENED else unsoftened("peak"), unsoftened(
-        "residual"
-    )
+    return factor if found.located and found.limit_point.state.max_damage < SOFTENED else unsoftened(
+        "peak"
+    ), unsoftened("residual")

@@ -50,7 +50,7 @@ class FreeFaces:
         on_face[self.cells] = 1
         if any(case.gravity or ()):
             _, cells, normals = _outline(self._grid, self._active & breakable_cells(case, self._grid))
-            on_face[cells[abs(normals @ case.gravity) > np.linalg.norm(case.gravity or 0) / 10]] = 1
+            on_face[cells[abs(normals @ np.array(case.gravity)) > np.linalg.norm(case.gravity or 0) / 10]] = 1
         return on_face
 
     def nearest(self, places: Array) -> tuple[Array, Array]:

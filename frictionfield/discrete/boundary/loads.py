@@ -107,7 +107,7 @@ class Loads:
             absent[~staying | leaving & ~active, equations.columns["displacement"]] = True
         return absent
 
-    def held(self, phase: int) -> NDArray[np.bool_]:
+    def dirichlet(self, phase: int) -> NDArray[np.bool_]:
         """The displacements that are prescribed. The main loading takes over from a support in its own direction.
 
         It leaves its boundary alone during stages, and otherwise holds it from the start.

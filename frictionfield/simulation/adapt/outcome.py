@@ -36,7 +36,7 @@ Follow = Callable[[Engine], Outcome]
 def so_far(engine: Engine) -> Outcome:
     path, completed = engine.start(), engine.leg == len(engine.case.loading.path)
     before, top = path.bracket.before, path.bracket.top
-    return Outcome(path.setup, before or top, top, path.state, lambda: float(engine.summit().force), completed)
+    return Outcome(path.setup, before or top, top, path.state, lambda: float(engine.limit_point().force), completed)
 
 
 def loaded(engine: Engine, stops: Callable[[], bool] = lambda: False) -> Outcome:

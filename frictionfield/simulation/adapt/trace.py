@@ -65,7 +65,7 @@ class Trace:
         moved = self._breakable & (np.linalg.norm([top, last], axis=2).max(axis=0) > slight)
         # What sets the peak may be slight beside the slip that follows it, so each is judged by itself. Plastic ground
         # yields far and wide on the way there, and only its latest slip shows the mechanism.
-        to_peak = top - before if system.law.convex else top
+        to_peak = top - before if system.law.yields else top
         rising, falling = self._shares(to_peak, moved), self._shares(last - top, moved)
         self._slip = np.maximum(self._ridge(rising), self._ridge(falling))
         self._share = np.maximum(self._slip, broken)
