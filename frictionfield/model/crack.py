@@ -5,11 +5,12 @@ from ufl.core.expr import Expr
 
 
 def local_density(d: Expr, length: Expr) -> Expr:
-    """The crack area per unit volume is this, (3 / 8L) d, and ½ `diffusivity` |∇d|²."""
+    """The term (3 / 8L) d of the AT1 crack density, Γ = (3 / 8L)(d + L² |∇d|²), a crack area per unit volume."""
     return 3 / (8 * length) * d
 
 
 def diffusivity(length: Expr) -> Expr:
+    """The coefficient 3L / 4 with which the gradient term of the AT1 crack density is ½ `diffusivity` |∇d|²."""
     return 3 * length / 4
 
 

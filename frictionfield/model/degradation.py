@@ -15,7 +15,10 @@ Degradation = Callable[[Any, Any], Any]
 
 
 def rational(n: Any, p: Any) -> Degradation:
-    """The paper's family: quasi-quadratic for n = 2 and p >= 1, and quasi-linear for n = 1 and p = 0."""
+    """The paper's rational degradation function, g = (1 - d)ⁿ / ((1 - d)ⁿ + m d (1 + p d)).
+
+    It is quasi-quadratic for n = 2 and p >= 1, and quasi-linear for n = 1 and p = 0. No other n is supported.
+    """
 
     def g(d: Any, m: Any) -> Any:
         intact = (1 - d) * (1 - (n - 1) * d)  # (1 - d)ⁿ
@@ -34,7 +37,7 @@ class Degraded:
 
 
 def degrade(degradation: Degradation, d: Expr, m: Expr) -> Degraded:
-    """A trace of stiffness is left at d = 1, so that a sliding block stays attached."""
+    """Evaluate g, g' and g''. A trace of stiffness is left at d = 1, so that a sliding block stays attached."""
     d = variable(d)
     g = 1 - (1 - 1e-8 / (1 + m) - 1e-14) * (1 - degradation(d, m))
     slope = diff(g, d)

@@ -41,32 +41,34 @@ FREEZING_LOSS = 0.2
 ROUNDING = 0.01
 """The corners between stick, slip and opening are rounded over this share of Δτ, in damaged points."""
 REACH = 3.0
-"""The nearby pressure is a mean over this many L: more than the wavelength of any ripple that fits in a band."""
+"""The nearby normal stress is a mean over this many L: more than the wavelength of any ripple that fits in a band."""
 FAR_WEIGHT = 1e-3
-"""An intact point's weight in a nearby mean, so that there is one far from any damage too."""
+"""The weight of an intact point in the nonlocal means, which keeps them defined far from any damage."""
 SUDDEN_FALL = 0.02
-"""The share of a mostly frictional Δτ that a fall in pressure may take from H_t within one step."""
+"""The share of a mostly frictional Δτ that a fall in normal stress may take from H_t within one step."""
 HOURGLASS_SHARE = 0.1
 """The hourglass stiffness of a damaged cell is this much of g G, so that a band can slip through it at any angle."""
 
 
 @dataclass(frozen=True)
 class Response:
-    """A point's answer to a strain and a damage, given its history."""
+    """The result of the material update at a point, from its strain, its damage and its internal variables."""
 
     stress: Expr
     couple: Expr
-    """An unsymmetric addition to the stress, which keeps a soft band stable. It is 0 where the pressure is steady."""
+    """An unsymmetric addition to the stress, which keeps a soft band stable. It is 0 where the normal stress on the
+    plane equals its nonlocal mean."""
     release: Expr
     """Energy released per unit of damage: -g'(d) H."""
     concavity: Expr
     """What the energy's second derivative in d lacks for it to be convex in the strain and d together."""
     g: Expr
     m: Expr
+    """The ductility m = 3 G_II / (8 L H_t), which is minus the slope of g at d = 0."""
     slip: Expr
     """The interface's slip strain."""
     mean_slip: Expr
-    """That of the interface and the intact solid together."""
+    """The slip strain of the interface and the intact solid together: (1 - g) times `slip`."""
     normal: Expr
     growing: Expr
     """1 where slip is clearly growing past what is remembered, and otherwise 0."""
@@ -74,18 +76,20 @@ class Response:
     friction: Expr
     """The shear traction on the interface."""
     friction_limit: Expr
+    """The residual shear strength τ_r at the present normal stress."""
     secant: Expr
     """The shear stiffness that slip has taken away, but that would return the interface to sticking."""
     onset_pressure: Expr
+    """The normal stress on the slip plane that sets H_t, compression positive."""
     stored_energy: Expr
     crack_energy: Expr
     """The part of the fracture energy density that is integrated at the material points."""
     rotation: Expr
-    """Clockwise, and in 3D a vector."""
+    """The clockwise infinitesimal rotation, which in 3D is a vector."""
     relief: Expr
     """The size of the stress that slip and opening have taken away."""
     broken: Expr
-    """d itself."""
+    """The phase field d at the point."""
 
 
 def _rotation(gradient: Expr) -> Expr:
@@ -105,13 +109,21 @@ def _held(size: Expr, limit: Expr, width: Expr) -> Expr:
 
 
 class FeiChoo(Law):
+    """The phase-field model of frictional shear fracture of Fei and Choo (2020), doi:10.1016/j.cma.2020.113265.
+
+    The stress is σ = g(d) σ_bulk + (1 - g(d)) σ_interface. The interface has one slip plane at each point, on which it
+    sticks, slips by Coulomb friction, or opens. The energy of that slip and opening, H, drives d. The only nodal field
+    is d. In this law a "pressure" is the normal stress on the slip plane, compression positive. The equations are in
+    docs/model.md.
+    """
+
     history = dict(
         normal=VECTOR,  # of the slip plane
-        pressure=SCALAR,  # on that plane when damage began; it sets H_t
-        frozen=SCALAR,  # 0 while the plane and the pressure follow the stress, 1 once they have stopped
+        pressure=SCALAR,  # the normal stress on that plane when damage began; it sets H_t
+        frozen=SCALAR,  # 0 while the plane and its normal stress follow the stress, 1 once they have stopped
         slip=VECTOR,
         memory=VECTOR,  # the slip strain about which the interface sticks
-        nearby_pressure=SCALAR,  # over the next: the mean pressure on the damaged planes around this point
+        nearby_pressure=SCALAR,  # divided by `nearby_weight`, the mean normal stress on nearby damaged planes
         nearby_weight=SCALAR,
     )
     parameters = dict.fromkeys((*STRENGTH_KEYS, "fixed_plane"), SCALAR)
@@ -157,7 +169,7 @@ class FeiChoo(Law):
         return damage, dict(normal=normals, fixed_plane=cracked | (given is not None))
 
     def _m(self, pressure: Expr, material: Material) -> Expr:
-        """The slope of g that starts damage at the peak strength."""
+        """The ductility m = 3 G_II / (8 L H_t), with which damage starts just at the peak strength."""
         return 3 * material.fracture_energy / (8 * self.length * threshold(pressure, material, self._strength))
 
     def _degraded(self, d: Expr, pressure: Expr, material: Material) -> Degraded:
@@ -166,15 +178,18 @@ class FeiChoo(Law):
         return degrade(self._degradation, breaks * d, self._m(pressure, material))
 
     def _friction_limit(self, pressure: Expr, width: Expr, material: Material) -> Expr:
-        """Rounding never adds friction, or damaged points would be the stronger ones and damage would spread."""
+        """The residual strength τ_r at a normal stress, with the corner at zero stress rounded.
+
+        Rounding never adds friction, or damaged points would be the stronger ones and damage would spread.
+        """
         rounded = max_value(pressure, 0) ** 2 / _rounded(pressure, width)
         return self._strength(compression(rounded, material), material)[1]
 
     def _least_pressure(self, at: Named, material: Material) -> Expr:
-        """The least compression that H_t follows within a step. The next step catches up with the rest.
+        """The least normal stress that H_t follows within a step. The next step catches up with the rest.
 
-        Beside damage, a dip in pressure lowers H_t and so g, and the slip that follows deepens the dip. Where friction
-        gives most of Δτ this runs away, cell by cell, to no pressure at all, and Newton's method stalls.
+        Beside damage, a dip in normal stress lowers H_t and so g, and the slip that follows deepens the dip. Where
+        friction gives most of Δτ this runs away, cell by cell, to no normal stress at all, and Newton's method stalls.
         """
         if isinstance(self._sense, GivenSense):  # A named sense keeps its released results, and would stall anyway.
             return 0
@@ -185,18 +200,21 @@ class FeiChoo(Law):
         return conditional(And(at.nearby_weight > 1.001 * FAR_WEIGHT, least > 0), least, 0)
 
     def _memory(self, at: Named) -> Expr:
-        """When the loading turns, the slip so far becomes permanent."""
+        """The slip strain about which the interface sticks. When the loading reverses, it is the slip so far."""
         return self.setting.turning * at.slip + (1 - self.setting.turning) * at.memory
 
     def respond(self, z: Named, at: Named) -> Response:
-        """One continuous law for the intact, stick, slip and open states."""
+        """The material update: an elastic trial traction on the slip plane, returned to Coulomb's friction limit.
+
+        One continuous expression covers the intact, stick, slip and open states.
+        """
         material, strain, n = Material.at(at), z.strain, at.normal
         shear_modulus = material.shear_modulus
         bulk = at.initial_stress + material.elastic_stress(strain)
         pressure = -dot(n, bulk * n)
         shear = bulk * n + pressure * n
 
-        # Slip leaves the pressure alone, but opening inflates the bulk tension, so tension comes from the last step.
+        # Slip leaves the normal stress alone, but opening inflates the bulk tension, so tension is the last step's.
         following = max_value(pressure, self._least_pressure(at, material)) + min_value(at.pressure, 0)
         onset_pressure = at.frozen * at.pressure + (1 - at.frozen) * following
         degraded = self._degraded(z.damage, onset_pressure, material)
@@ -216,8 +234,8 @@ class FeiChoo(Law):
         relief = shear_modulus * (outer(slip, n) + outer(n, slip)) + opening * material.elastic_stress(outer(n, n))
         driving = (shear_modulus * dot(slip, slip) + material.constrained_modulus * opening**2) / 2
 
-        # Friction acts on the plane. The equal shear on cuts across the plane would make ripples in the pressure grow
-        # wherever g is below about tan²φ_r / 4, so that shear follows the nearby pressure instead.
+        # Friction acts on the plane. The equal shear on cuts across the plane would make ripples in normal stress grow
+        # wherever g is below about tan²φ_r / 4, so that shear follows the nearby normal stress instead.
         nearby = (at.nearby_pressure + 1e-12 * pressure) / (at.nearby_weight + 1e-12)
         steady = _held(size, self._friction_limit(nearby, width, material), width)
         broken = conditional(pressure < -width, OPEN, conditional(held * size >= 0.99 * limit, SLIP, STICK))
@@ -271,6 +289,7 @@ class FeiChoo(Law):
         return at.fracture_energy * crack.local_density(1, self.length)
 
     def update(self, at: Named, seen: Named) -> Mapping[str, Expr]:
+        """The next slip plane, its normal stress and the remembered slip. The plane freezes as damage grows."""
         axis = None
         if self.case.dimension == 3:
             axis = plane.intermediate_axis(seen.stress, self._axis, at.normal, self.setting.breaking)
@@ -302,7 +321,7 @@ class FeiChoo(Law):
         return Dissipation(np.column_stack([slip, limit]), friction)
 
     def damping(self, response: Response, last: Named, at: Named, change: Named) -> Expr:
-        """Where friction has flipped since the last iterate, the next one should land between."""
+        """Add the secant stiffness where friction has reversed since the last iterate, so that the next one sticks."""
         n = at.normal
         shear = 2 * (change.strain * n - dot(n, change.strain * n) * n)
         flipped = conditional(dot(self.respond(last, at).friction, response.friction) < 0, 2, 0)

@@ -92,7 +92,7 @@ class FieldEquation:
 
 @dataclass(frozen=True)
 class Balance:
-    """A point's terms in the equations of a load step."""
+    """The terms that a material point contributes to equilibrium and to the equation of each nodal field."""
 
     stress: Expr
     """The stress that is in equilibrium with the loads. It need not be symmetric."""
@@ -111,6 +111,7 @@ class Hourglass:
     volumetric: Expr = 0
 
     def stress(self, gradient: Expr) -> Expr:
+        """The stress `direct` ∇u + `transposed` ∇uᵀ + `volumetric` tr(∇u) I, for the displacement gradient ∇u."""
         eye = Identity(gradient.ufl_shape[0])
         return self.direct * gradient + self.transposed * gradient.T + self.volumetric * tr(gradient) * eye
 
@@ -128,7 +129,10 @@ class Dissipation:
 
 
 class Law(ABC):
-    """Nothing outside a law's own file names its internal variables, or any of its nodal fields but `damage`."""
+    """A constitutive law: its nodal fields, internal variables and parameters, and its update at a material point.
+
+    Nothing outside a law's own file names its internal variables, or any of its nodal fields but `damage`.
+    """
 
     fields: tuple[NodalField, ...] = (DAMAGE,)
     history: Mapping[str, int]
@@ -141,7 +145,7 @@ class Law(ABC):
     outputs: Mapping[str, str]
     """The cell fields of a frame, each with its name in the response, or as `next_NAME` for an internal variable."""
     kept: int
-    """The columns of `Dissipation.kept`."""
+    """The number of columns of `Dissipation.kept`."""
 
     mean_gradient = False
     """Whether the one point of a distorted hexahedron takes the cell's mean gradient, and not that at its centre."""
@@ -151,9 +155,9 @@ class Law(ABC):
     planes: str | None = None
     """The internal variable that is the slip plane's normal, if points have one."""
     least_m = 0.0
-    """The m below which L is past its bound."""
+    """The least allowed ductility m. Where m is smaller, the length L is past its upper bound."""
     refuses = True
-    """Whether that is an input error in the initial state, and not only a warning."""
+    """Whether an m below `least_m` in the initial state is an input error, and not only a warning."""
     convex = False
     """Whether the displacement minimises a convex energy while the nodal fields are held. It decides the solver."""
     yields = False
@@ -172,7 +176,7 @@ class Law(ABC):
 
     @abstractmethod
     def start(self, grid: Grid) -> tuple[Array, dict[str, Any]]:
-        """The first damage at the grid's points, and in its cells each internal variable or parameter that is not 0."""
+        """The initial d at the grid's nodes, and in its cells each internal variable or parameter that is not 0."""
 
     @abstractmethod
     def respond(self, point: Named, at: Named) -> Any:
@@ -180,11 +184,11 @@ class Law(ABC):
 
     @abstractmethod
     def balance(self, response: Any, point: Named, at: Named) -> Balance:
-        """The point's terms in the equations."""
+        """The stress that enters equilibrium, and the equation of each nodal field, from the result of `respond`."""
 
     @abstractmethod
     def hourglass(self, point: Named, at: Named) -> Hourglass:
-        """Used only where a cell has one material point and is not a simplex."""
+        """The moduli of the hourglass stabilisation, for quadrilaterals and hexahedra with one material point."""
 
     @abstractmethod
     def damage_cost(self, at: Named) -> Expr:
@@ -196,11 +200,14 @@ class Law(ABC):
 
     @abstractmethod
     def dissipation(self, seen: Any, before: Array) -> Dissipation:
-        """Of a converged step. `seen[name]` is an array of its response, and `before` is what the last step kept."""
+        """The energy that a converged step dissipates.
+
+        `seen[name]` is an array of the step's response, and `before` is the last step's `Dissipation.kept`.
+        """
 
     @abstractmethod
     def inelastic_strain(self, seen: Any) -> Array:
-        """From the arrays of a response: at each point, a row whose length is the shear strain that has slipped."""
+        """A row for each point, whose norm is its inelastic shear strain. `seen` has the arrays of a response."""
 
     def strength_scaling(self, at: Mapping[str, Array]) -> dict[str, Array]:
         """For a strength reduction: the derivative in ln k of each parameter, if every strength is multiplied by k."""
@@ -212,9 +219,10 @@ class Law(ABC):
         raise NotImplementedError
 
     def is_past_strength(self, seen: Any, margin: float) -> Any:
-        """From the arrays of a response to the initial stress: where that is over `margin` past the strength.
+        """Mark the points whose initial stress exceeds the strength by more than the share `margin`.
 
-        A law whose damage starts at its strength needs no such test, since its equation for d shows it.
+        `seen` has the arrays of the response to that stress. A law whose damage starts at its strength needs no such
+        test, since its equation for d shows it.
         """
         return False
 
@@ -229,6 +237,6 @@ class Law(ABC):
 
 
 def law_of(case: Case, setting: Setting) -> Law:
-    """The `LAW` of the module that `phase_field.law` names."""
+    """Build the constitutive law that the case's `phase_field.law` names, from the `LAW` of that module."""
     law: Law = import_module(f"{__package__}.{case.phase_field.law.replace('-', '_')}").LAW(case, setting)
     return law

@@ -21,7 +21,7 @@ class Material:
 
     @classmethod
     def at(cls, point: Any) -> "Material":
-        """From a point's named parameters."""
+        """Take the parameters from a point's namespace, with G = E / (2 (1 + ν)) where Young's modulus is given."""
         return cls(
             shear_modulus=point.modulus / (1 + point.is_youngs * (1 + 2 * point.poisson_ratio)),
             poisson_ratio=point.poisson_ratio,

@@ -32,7 +32,11 @@ class Spectrum:
 
 
 def spectrum(stress: Expr, least: Expr) -> Spectrum:
-    """It has the right derivative where values tie, as in a triaxial test. A deviator below `least` is rounding."""
+    """The spectral decomposition of a symmetric tensor, in closed form by Lode's angle.
+
+    Its derivative is right where principal values tie, as in a triaxial test. A deviator smaller than `least` counts as
+    rounding error.
+    """
     size = stress.ufl_shape[0]
     mean, deviator, eye = tr(stress) / size, dev(stress), Identity(size)
     j2 = inner(deviator, deviator) / 2 + least**2
@@ -58,18 +62,18 @@ def spectrum(stress: Expr, least: Expr) -> Spectrum:
 
 @dataclass(frozen=True)
 class Flow:
-    """What a return does."""
+    """The plastic strain increment of a return mapping, and the largest Mohr circle of the returned stress."""
 
     strain: Expr
-    """The plastic strain that it adds."""
+    """The plastic strain increment."""
     shear: Expr
-    """The engineering shear strain in that."""
+    """The engineering shear strain of the plastic increment."""
     opening: Expr
     """The gain in volume beyond the shear's dilation."""
     pressure: Expr
-    """Afterwards: minus the mean of the largest and least principal stresses."""
+    """The in-plane mean stress P after the return: minus the mean of the largest and least principal stresses."""
     radius: Expr
-    """Afterwards: of the largest Mohr circle."""
+    """The radius q of the largest Mohr circle after the return."""
 
 
 def _largest(values: Sequence[Expr]) -> Expr:
@@ -77,7 +81,11 @@ def _largest(values: Sequence[Expr]) -> Expr:
 
 
 def project(trial: Spectrum, material: Material, strength: Expr, dilation: Expr, tension: Expr) -> Flow:
-    """Onto radius <= `strength` + `dilation` * pressure, with no principal stress above `tension`."""
+    """The return mapping: the closest-point projection of a trial stress, in the norm of the elastic energy.
+
+    The yield surface is q <= `strength` + `dilation` P, with no principal stress above `tension`. Here q is the radius
+    of the largest Mohr circle, P is its centre with compression positive, and `dilation` is sin ψ.
+    """
     size, twice_g = len(trial.values), 2 * material.shear_modulus
     r = material.lame_modulus / twice_g
     n, unconfined = (1 + dilation) / (1 - dilation), 2 * strength / (1 - dilation)

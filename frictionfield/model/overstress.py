@@ -17,7 +17,7 @@ NOTABLE = 0.1
 
 
 def _mohr_circle(stress: Array) -> tuple[Array, Array]:
-    """The centre and the radius of the largest."""
+    """The centre and the radius of the largest Mohr circle of each stress."""
     if stress.shape[1] == 2:  # This runs at every step, and LAPACK is slow on such small matrices.
         (xx, xy), (_, yy) = stress.T
         return (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
@@ -26,7 +26,7 @@ def _mohr_circle(stress: Array) -> tuple[Array, Array]:
 
 
 def excess(stress: Array, cohesion: Array, degrees: Array) -> tuple[Array, Array]:
-    """At each point: the radius of Mohr's circle less the largest that the envelope allows, and that largest."""
+    """At each point, q - q_peak and q_peak, where q is the radius of Mohr's circle and q_peak = c cos φ + P sin φ."""
     (centre, radius), angle = _mohr_circle(stress), np.radians(degrees)
     strength = cohesion * np.cos(angle) - centre * np.sin(angle)
     return radius - strength, strength

@@ -39,13 +39,13 @@ from frictionfield.preprocess.limits import WELL_BELOW
 from frictionfield.preprocess.selection import cell_materials
 
 SMOOTHING = 0.5
-"""The pressure that sets the strength is smoothed over this many L, and over one cell where that is more."""
+"""The mean stress that sets the strength is smoothed over this many L, and over one cell where that is more."""
 FACE_WEIGHT, LEAST_SHARE = 1e3, 1e-6
-"""The weights in a smoothed pressure of a cell on a free face, and of one that takes no part in it."""
+"""The weights in a smoothed mean stress of a cell on a free face, and of a cell that takes no part in it."""
 BESIDE_BAND = 0.01
-"""A band's own pressure is a second mean, in which points that have not softened count only this much."""
+"""A band has a smoothed mean stress of its own, in which points that have not softened have only this weight."""
 TAKEOVER = 4
-"""That pressure takes over as this power of d: in a band's core, but not in the intact rock at its side or tip."""
+"""The band's mean stress takes over as this power of d: in its core, but not in intact rock at its side or tip."""
 CORE = 2.0
 """The width of the zone that slips, in cells, where a band crosses a mesh that ignores it."""
 SPRING = 1e-8
@@ -66,13 +66,13 @@ class Response:
     flow: Expr
     """The plastic strain increment of this step."""
     shear: Expr
-    """Its engineering shear strain."""
+    """The engineering shear strain of the plastic increment."""
     opening: Expr
-    """Its volumetric strain, beyond the dilation of that shear."""
+    """The volumetric strain of the plastic increment, beyond the dilation that goes with its shear."""
     drive: Expr
     """The step's increment of the driving energy density W: Δq `shear` + Δt `opening`."""
     driven: Expr
-    """W at the end of the step."""
+    """The driving energy density W at the end of the step."""
     capacity: Expr
     """The W at which the core of a band is fully softened: 2 G_II over the core's width."""
     yielding: Expr
@@ -90,7 +90,9 @@ class Response:
     emphasis: Expr
     """The further weight of a softened point in the band's mean stress."""
     g: Expr
+    """The share of the strength drop that is left: 1 - d, and 0 on an initial crack."""
     m: Expr
+    """The ductility G G_II / (L Δq²), which is the length of the process zone over L."""
     slip: Expr
     """The accumulated plastic shear strain."""
     stored_energy: Expr
@@ -107,7 +109,16 @@ def _core_widths(case: Case, grid: Grid) -> Array:
 
 
 class Plastic(Law):
-    """The equations are in docs/plastic-law.md. The nodal fields are the smoothed mean stresses and d."""
+    """Mohr–Coulomb plasticity with a tension cut-off, whose softening a phase field regularises.
+
+    The strength is q_r + (1 - d)(q_p - q_r), as a radius of Mohr's circle. The plastic work above the residual
+    strength, W, drives d through (G_II / L)(d - L² ∇²d) = (1 + w / 2L) W, where w is the width of a band's core.
+    Friction acts on a nonlocal mean stress, so that at fixed nodal fields the flow is associated and the displacement
+    minimises a convex energy.
+
+    The nodal fields are d and the smoothed changes in stress: `pressure` and `band_pressure` in the mean stress P, and
+    `crack_pressure` in the normal stress on initial cracks. The equations are in docs/plastic-law.md.
+    """
 
     history = dict(
         plastic_strain=SYMMETRIC,
@@ -186,6 +197,7 @@ class Plastic(Law):
         return changes
 
     def respond(self, z: Named, at: Named) -> Response:
+        """The return mapping of the elastic trial stress, onto the strength that the nodal fields give."""
         material, strain = Material.at(at), z.strain
         least = LEAST_STRENGTH * material.shear_modulus
         trial = at.initial_stress + material.elastic_stress(strain - at.plastic_strain)
@@ -204,7 +216,7 @@ class Plastic(Law):
             soil = soil.with_crack(dot(n, n) > 0.5, initial_normal + z.crack_pressure)
         drop, pressure = soil.peak - soil.residual, max_value(pressure, -soil.peak_tension)
 
-        # The part of friction that dilates acts on the point's own pressure, which makes the flow associated.
+        # The part of friction that dilates acts on the point's own mean stress, which makes the flow associated.
         unbreakable = conditional(at.fracture_energy > 0, 0, material.shear_modulus * 1e3)
         strength, tension = soil.shear + least + unbreakable, soil.tension + least + unbreakable
         resistance = max_value(strength - soil.dilation * pressure, least / 2)
@@ -240,7 +252,7 @@ class Plastic(Law):
     def _smoothing(self, at: Named, value: Expr, share: Expr, emphasis: Expr = 0, tied: bool = True) -> FieldEquation:
         """Helmholtz's equation f - ∇ · (ℓ² ∇f) = `value`, for a mean in which this point has the weight `share`.
 
-        With no flux across a free face, f there would be the value about ℓ below it, and friction on that pressure
+        With no flux across a free face, f there would be the value about ℓ below it, and friction on that stress
         would act as cohesion. So the cells on a face are `tied` to their own value.
         """
         spread = (SMOOTHING * self.length) ** 2 * Identity(self.case.dimension) + at.metric
@@ -254,6 +266,7 @@ class Plastic(Law):
         )
 
     def balance(self, response: Response, point: Named, at: Named) -> Balance:
+        """The stress, the Helmholtz equation of each smoothed stress, and the phase field's equation."""
         n, change = at.crack_normal, response.pressure_change
         soil = conditional(at.fracture_energy > 0, 1, 0) * (1 - dot(n, n))
         fields = dict(pressure=self._smoothing(at, change, soil + LEAST_SHARE))

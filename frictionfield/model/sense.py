@@ -41,8 +41,8 @@ def _turning(seen: Named, favoured: Expr, excess: Expr = 0) -> Expr:
     """The share of the way to the `favoured` plane that a frozen plane goes after this step, while its slip grows.
 
     A plane that is δ off its band strains the band along its length by the slip strain times δ. In a broken core that
-    strain is of order 100, so even 0.01° locks the band. The stress that it causes turns the favoured plane towards
-    the band, so following that plane unlocks it. An `excess` of shear over the strength also lets a plane turn.
+    strain is of order 100, so even 0.01° locks the band. The stress that it causes turns the favoured plane towards the
+    band, so following that plane unlocks it. An `excess` of shear over the strength also lets a plane turn.
 
     Turning a plane turns the stress that it has relieved, and so the favoured plane the other way. They would meet, at
     a fixed strain, after the share τ / (τ + relief), where τ is the shear on the favoured plane. That is the full rate.
@@ -57,13 +57,17 @@ class GivenSense:
 
     history: Mapping[str, int] = {}
     lagged: tuple[str, ...] = ()
-    """These two join the law's own."""
+    """`history` and `lagged` are added to the law's attributes of the same names."""
 
     def __init__(self, sense: Expr) -> None:
         self._sense = sense
 
     def update(self, at: Named, seen: Named, frozen: Expr, weight: Expr, axis: Expr | None) -> dict[str, Expr]:
-        """The next `normal`, and `history`. `weight` is the point's in a nearby mean, and `axis` is None in 2D."""
+        """The next `normal` and the next value of each variable in `history`.
+
+        `weight` is the point's weight in the nonlocal means. `axis` is the intermediate principal direction, and is
+        None in 2D.
+        """
         favoured = plane.slip_normal(seen.stress, at.residual_friction_angle, self._sense, axis)
         kept = frozen * (1 - _turning(seen, favoured))
         return dict(normal=_towards(at.normal, favoured, max_value(kept, at.fixed_plane)))
@@ -79,7 +83,7 @@ class FoundSense:
     def __init__(self, dimension: int, strength: Strength) -> None:
         self._strength, rank = strength, VECTOR if dimension == 3 else SCALAR
         self.lagged = ("turn_x", "turn_y", "turn_z") if dimension == 3 else ("turn_z",)
-        """Over `nearby_weight`: the mean rotation of the points around, since each was last intact."""
+        """Divided by `nearby_weight`, these are the mean rotation of the points around, since each was last intact."""
         self.history = dict.fromkeys(self.lagged, SCALAR) | dict(intact_rotation=rank)
 
     def update(self, at: Named, seen: Named, frozen: Expr, weight: Expr, axis: Expr | None) -> dict[str, Expr]:
@@ -95,7 +99,7 @@ class FoundSense:
         )
 
     def _sense(self, at: Named, seen: Named, intact: Expr, axis: Expr | None) -> tuple[Expr, Expr]:
-        """The next sense, and 1 if that is a change."""
+        """The next slip sense, 1 or -1, and a flag that is 1 if it has changed."""
         n, traction = at.normal, seen.stress * at.normal
         if axis is None:
             drag, turn = traction[0] * n[1] - traction[1] * n[0], at.turn_z

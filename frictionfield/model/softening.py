@@ -12,7 +12,7 @@ FLATTEST_APEX = 0.1
 
 
 def _envelope(cohesion: Expr, slope: Expr, pressure: Expr) -> Expr:
-    """The radius of the Mohr circle that touches it."""
+    """The radius q = (c + P tan φ) cos φ of the Mohr circle with centre P that touches a straight envelope."""
     return max_value(cohesion + pressure * slope, 0) / sqrt(1 + slope**2)
 
 
@@ -22,19 +22,19 @@ def _apex(cohesion: Expr, slope: Expr) -> Expr:
 
 @dataclass(frozen=True)
 class Softening:
-    """A strength in shear is the radius of Mohr's circle."""
+    """The strengths of a point under the plastic law. A strength in shear is the radius of Mohr's circle."""
 
     peak: Expr
     residual: Expr
     peak_tension: Expr
     residual_tension: Expr
     dilation: Expr
-    """The sine of its angle."""
+    """The sine of the softened dilation angle."""
     g: Expr
     """The share of the way from the residual strength to the peak."""
     cohesion: Expr
     slope: Expr
-    """The residual envelope."""
+    """`cohesion` and `slope` are c_r and tan φ_r of the residual envelope."""
 
     @property
     def shear(self) -> Expr:
@@ -45,14 +45,18 @@ class Softening:
         return self.residual_tension + self.g * (self.peak_tension - self.residual_tension)
 
     def with_crack(self, crack: Expr, pressure: Expr) -> "Softening":
-        """Where `crack` holds, the point slides on the residual envelope at the `pressure` across its crack."""
+        """Where `crack` holds, the point slides on the residual envelope at `pressure`, the crack's normal stress."""
         sliding = max_value(self.cohesion + pressure * self.slope, 0)
         cracked = dict(peak=sliding, residual=sliding, peak_tension=self.residual_tension, dilation=0, g=0)
         return replace(self, **{name: conditional(crack, each, getattr(self, name)) for name, each in cracked.items()})
 
 
 def softening(at: Named, pressure: Expr, damage: Expr, factor: Expr) -> Softening:
-    """With every strength divided by `factor`."""
+    """The strengths at the mean stress `pressure` and the phase field `damage`.
+
+    The cohesions, the tensile strength and the tangent of each angle are first divided by `factor`, as in strength
+    reduction.
+    """
     peak_slope, last_slope, dilation_slope = (
         tan(angle * (pi / 180)) / factor for angle in (at.friction_angle, at.residual_friction_angle, at.dilation_angle)
     )

@@ -8,22 +8,22 @@ from ufl.core.expr import Expr
 from frictionfield.model.material import Material
 
 Strength = Callable[[Expr, Material], tuple[Expr, Expr]]
-"""(pressure on the plane, always positive; the material) -> (peak, residual) shear strength."""
+"""A strength criterion: (the normal stress on the plane, always positive; the material) -> (τ_p, τ_r)."""
 
 
 def mohr_coulomb(pressure: Expr, material: Material) -> tuple[Expr, Expr]:
-    """A Mohr–Coulomb peak and a Coulomb residual."""
+    """The peak strength τ_p = c + p tan φ and the residual strength τ_r = p tan φ_r, at the normal stress p."""
     peak = material.cohesion + pressure * tan(material.friction_angle * (pi / 180))
     return peak, pressure * tan(material.residual_friction_angle * (pi / 180))
 
 
 def compression(pressure: Expr, material: Material) -> Expr:
-    """The positive part, kept just off zero so that a square-root envelope has a finite slope."""
+    """The compressive part of a normal stress, kept just off zero so that a square-root envelope has a finite slope."""
     return max_value(pressure, 1e-16 * material.shear_modulus)
 
 
 def threshold(pressure: Expr, material: Material, strength: Strength) -> Expr:
-    """H_t: the driving energy density at the moment the plane reaches its peak strength."""
+    """The driving energy density at the peak strength: H_t = (τ_p - τ_r)² / 2G, plus a term for tension."""
     peak, residual = strength(compression(pressure, material), material)
     tension = min_value(pressure, 0)
     drop = peak - residual + tension * tan(material.friction_angle * (pi / 180))
