@@ -59,7 +59,7 @@ def taped_on_use(values: dict[str, Any], tape: Callable[[str, Any], Any]) -> dic
 
 
 def each(node: Any, change: Callable[[Any], Any]) -> Any:
-    """Nested lists, tuples and dictionaries, with every leaf changed."""
+    """Apply `change` to every leaf of nested lists, tuples and dictionaries."""
     if type(node) in (list, tuple):
         return type(node)(each(item, change) for item in node)
     return {key: each(item, change) for key, item in node.items()} if type(node) is dict else change(node)
@@ -85,7 +85,7 @@ def _wrapped(value: Any) -> Any:
 
 
 def _guarded(result: Any, name: str, arguments: Any) -> Any:
-    """The result of a NumPy function, with whatever has fallen off the tape refused."""
+    """Wrap the result of a NumPy function, so that any number that has fallen off the tape refuses a derivative."""
     sources: list[AdjFloat] = []
 
     def collect(argument: Any) -> None:
@@ -112,7 +112,7 @@ def _interpolated(x: Any, xp: Any, fp: Any) -> Any:
 
 
 def _reflected(ufunc: np.ufunc) -> Callable[["TapedArray", Any], Any]:
-    """An AdjFloat on the left would otherwise turn itself into a constant."""
+    """Make a reflected operator. Without one, an AdjFloat on the left would be taken for a constant."""
     return lambda array, other: ufunc(_objects(other), array)
 
 

@@ -30,7 +30,7 @@ class RunBlock(Block):  # type: ignore[misc]
 
 
 class StartBlock(RunBlock):
-    """(The Functions in the parameters, the mesh) -> the run at its first row, after the stages."""
+    """The Block from the Functions in the parameters, and the mesh, to the run at its first row, after the stages."""
 
     def __init__(self, sweeps: Sweeps, expressions: Expressions) -> None:
         super().__init__(sweeps, *expressions.coefficients, sweeps.system.domain.mesh)
@@ -65,18 +65,18 @@ class StartBlock(RunBlock):
 
 @dataclass(frozen=True)
 class Place:
-    """How far along its leg a recorded step got."""
+    """How far a recorded step got along its leg, which is the loading of one call of `advance`."""
 
     leg: int
     """The legs count from 1."""
     control: Control
     direction: float
     growth: float
-    """Of the integral of d, in the step."""
+    """The growth of the integral of d in this step."""
     last: bool
 
     def passed_by(self, path: EquilibriumPath) -> float:
-        """Negative while a replay has yet to get here."""
+        """How far a replayed path has gone past this place. It is negative until the path gets here."""
         state = path.state
         if self.control.quantity == "damage":
             # The replay's traced steps end near the recorded ones, on either side. It stops at the nearest.

@@ -26,7 +26,7 @@ def _constants(value: Expr) -> set[fd.Constant]:
 
 
 def _unmixed(value: Expr) -> Expr:
-    """With each Function on a mixed space replaced by its parts."""
+    """Replace each Function on a mixed space in an expression by a vector of its parts."""
     mixed = [each for each in extract_coefficients(value) if len(each.function_space()) > 1]
     entries = {
         each: [part[index] for part in each.subfunctions for index in np.ndindex(part.ufl_shape)] for each in mixed
@@ -39,7 +39,7 @@ def _own_scalar(value: Any, domain: Domain) -> fd.Function:
 
 
 def _interpolated(key: str, value: Expr, domain: Domain) -> Expr:
-    """With each part that lives on another mesh interpolated to the material points."""
+    """Interpolate each part of an expression that lives on another mesh to the material points."""
     meshes = extract_domains(value)
     if all(mesh is domain.mesh for mesh in meshes):
         return value
@@ -69,12 +69,12 @@ def _localised(key: str, value: Any, domain: Domain) -> Any:
 
 
 def localised(values: Mapping[str, Any], domain: Domain) -> dict[str, Any]:
-    """Collective. Under annotation, what it does to a value goes on the tape."""
+    """Move the parameters' values onto the run's own mesh, on the tape if annotation is on. Collective."""
     return {key: _localised(key, value, domain) for key, value in values.items()}
 
 
 def controls_in(values: Mapping[str, Any]) -> list[Any]:
-    """All that pyadjoint could take as a control."""
+    """List the Functions and AdjFloats in the parameters, each of which pyadjoint could take as a control."""
     found = [each for value in values.values() if isinstance(value, Expr) for each in extract_coefficients(value)]
     return [*dict.fromkeys(found), *(value for value in values.values() if isinstance(value, AdjFloat))]
 
@@ -96,7 +96,7 @@ class Unchanged:
         self._contents = {key: _contents(value) for key, value in values.items()}
 
     def check(self, values: Mapping[str, Any]) -> None:
-        """Collective."""
+        """Raise `InputError` if any parameter has changed since the run began. Collective."""
         before, now = self._contents, {key: _contents(value) for key, value in values.items()}
         mine = [key for key in before | now if before.get(key) != now.get(key)]
         if changed := sorted(set(self._domain.comm.allreduce(mine))):

@@ -21,19 +21,21 @@ class Variation:
 
     z: Array
     table: Array
-    """Of the history and the parameters at the material points."""
+    """The part for the internal variables and the parameters at the material points."""
     pressure: float = 0.0
     load: float = 0.0
     displacement: float = 0.0
     force: float = 0.0
     target: float = 0.0
-    """Of what the next step prescribes."""
+    """The part for the displacement or the integral of d that the next step prescribes."""
 
     def __add__(self, other: "Variation") -> "Variation":
         return Variation(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
 class Linearised:
+    """The tangent linear model and the discrete adjoint of a converged step, by the implicit function theorem."""
+
     def __init__(self, system: System, linear: LinearSolver) -> None:
         self.system, self._linear, self._forms = system, linear, system.equations.forms
         self._forces = system.equations.forces_derivative()
@@ -45,7 +47,7 @@ class Linearised:
         return Variation(np.zeros_like(equations.z.dat.data_ro), np.zeros_like(equations.points.function.dat.data_ro))
 
     def _linearise(self, start: State, end: State) -> NDArray[np.bool_]:
-        """Returns the unknowns that follow the step's start."""
+        """Factor a step's Jacobian, and return the mask of the unknowns that move with their values at its start."""
         matrix, free = self.system.linearise(start, end)
         self._linear.prepare(matrix, free)
         follows = ~free
@@ -53,7 +55,7 @@ class Linearised:
         return follows
 
     def tangent(self, start: State, end: State, change: Variation) -> Variation:
-        """The change in `end` for a change in `start`."""
+        """The change in `end` for a change in `start`, from K δz = -δR and the step's linearised constraint."""
         system, total, follows = self.system, self.system.domain.sum, self._linearise(start, end)
         rule, same_phase = system.constraint, start.control.phase == end.control.phase
         last_load, last_displacement = (change.load, change.displacement) if same_phase else (0, 0)
@@ -75,7 +77,7 @@ class Linearised:
         return Variation(z, system.averaged(table), change.pressure, load, displacement, force)
 
     def adjoint(self, start: State, end: State, weight: Variation) -> Variation:
-        """A derivative with respect to `end`, as one with respect to `start`. It is `tangent`, transposed."""
+        """Turn a derivative with respect to `end` into one with respect to `start`, by the transpose of `tangent`."""
         system, total, follows = self.system, self.system.domain.sum, self._linearise(start, end)
         rule, same_phase = system.constraint, start.control.phase == end.control.phase
         averaged = system.averaged(weight.table / self._volumes) * self._volumes

@@ -15,7 +15,7 @@ from frictionfield.errors import ConvergenceError, InputError
 
 
 class _Reading(RunBlock):
-    """Something named, in a run's last state."""
+    """A Block that reads one named quantity from the last state of a run."""
 
     def __init__(self, sweeps: Sweeps, run: Taped, name: str) -> None:
         super().__init__(sweeps, run)
@@ -35,7 +35,7 @@ class _Reading(RunBlock):
 
 
 class ColumnBlock(_Reading):
-    """One number in a row of the curve."""
+    """The Block that reads one number from a row of the load curve."""
 
     def recompute_component(self, inputs: list[Taped], *_: Any) -> AdjFloat:
         return AdjFloat(inputs[0].path.row(self._system.loads.main)[self._name])
@@ -81,7 +81,7 @@ class NodalBlock(_Reading):
 
 
 class CellBlock(_Reading):
-    """One of the law's outputs. It depends on z, and on the internal variables at the start of the last step."""
+    """The Block that reads a cell field, which depends on z and on the internal variables at the last step's start."""
 
     def _show(self, run: Taped) -> None:
         self._system.use(run.setup)
@@ -110,7 +110,7 @@ class CellBlock(_Reading):
 
 
 class PeakBlock(RunBlock):
-    """The peak force. It depends on the states that the search set out from, which lie earlier in the run."""
+    """The Block that reads the peak force, which depends on the earlier states from which its search set out."""
 
     def recompute_component(self, inputs: list[Taped], *_: Any) -> AdjFloat:
         return AdjFloat(self.sweeps.limit_point(inputs[0]).force)

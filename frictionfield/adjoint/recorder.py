@@ -72,7 +72,7 @@ class Reader:
 
 
 class Recorder:
-    """Of one run. If annotation is on at its start, its steps are recorded, also while annotation is paused later."""
+    """Records one run on the tape. If annotation is on at its start, all steps are recorded, even in a later pause."""
 
     def __init__(self, sweeps: Sweeps, given: dict[str, Any], directory: str | Path | None, rows: int = 1) -> None:
         self.sweeps, self._directory = sweeps, directory
@@ -104,7 +104,7 @@ class Recorder:
             raise InputError(_REPLAYED)
 
     def start(self, values: dict[str, Any], paths: Iterator[EquilibriumPath]) -> EquilibriumPath:
-        """Follows the stages."""
+        """Run through the stages that `paths` yields, record them as one Block, and return the last path."""
         shelf, trajectory = Shelf(self._directory if self._tape else None), None
         for path in paths:
             trajectory = Trajectory(path.state, trajectory, shelf) if self._tape else None
@@ -115,7 +115,7 @@ class Recorder:
         return path
 
     def advance(self, target: Any, paths: Iterator[EquilibriumPath]) -> Iterator[EquilibriumPath]:
-        """Follows one leg. Its target may be a control."""
+        """Record and yield each step of the loading to one `target` displacement, which may be a control."""
         controlled = annotate_tape() and isinstance(target, (AdjFloat, fd.Function))
         if annotate_tape() and self.is_working():
             self.check_replay()

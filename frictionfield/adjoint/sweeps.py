@@ -29,13 +29,13 @@ class Inputs:
     """All that a run depends on. Two runs with equal inputs are the same run."""
 
     parameters: int
-    """A hash of their values."""
+    """A hash of the parameters' values."""
     targets: tuple[float, ...] = ()
-    """The displacements that it has been sent to."""
+    """The target displacement of each call of `advance` so far."""
 
 
 class Taped(OverloadedType):  # type: ignore[misc]
-    """A run so far. It never changes, so a replay can start again from any step."""
+    """A run up to some step, as a value on the tape. It never changes, so a replay can start again from any step."""
 
     def __init__(self, path: EquilibriumPath, trajectory: Trajectory, inputs: Inputs, moved_in: int = 0) -> None:
         super().__init__()
@@ -76,7 +76,7 @@ class Sweeps:
         return end.control.quantity == "displacement" and (end.control.target,) == run.inputs.targets[-1:]
 
     def forwards(self, run: Taped, depth: int, changes: Variations, target: float = 0.0) -> Variations:
-        """Adds to `changes` those of the states after `depth`. `target` is the change in the run's last target."""
+        """Tangent sweep: add the changes of the states after `depth`. `target` is the change in the last target."""
         self.system.use(run.setup)
         for link in reversed(list(run.trajectory.back_to(depth))):
             (start, end), change = link.step(), changes.get(link.depth - 1)
@@ -90,7 +90,7 @@ class Sweeps:
         return changes
 
     def backwards(self, run: Taped, depth: int, weights: Variations) -> tuple[Variations, float]:
-        """`forwards`, transposed: the weights that are left on the states up to `depth`, and that on the target."""
+        """Adjoint sweep: return the derivatives with respect to the states up to `depth`, and to the last target."""
         self.system.use(run.setup)
         weights, target = Variations(weights), 0.0
         for link in run.trajectory.back_to(depth):

@@ -35,7 +35,7 @@ class _File:
 
 
 class Shelf:
-    """Where states wait: in memory, or in a folder of this rank's own that lasts as long as the shelf."""
+    """A store of states: in memory, or in a folder of this rank's own that lasts as long as the store."""
 
     def __init__(self, directory: str | Path | None) -> None:
         self._folder, self._numbers = None, count()
@@ -81,7 +81,7 @@ class Trajectory:
         return Trajectory(state, self, self.shelf)
 
     def back_to(self, depth: int) -> Iterator["Trajectory"]:
-        """The end of each step after `depth`, from the latest."""
+        """Yield the trajectory up to each step after `depth`, from the latest step backwards."""
         link: Trajectory | None = self
         while link is not None and link.depth > depth:
             yield link

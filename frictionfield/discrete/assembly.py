@@ -11,7 +11,7 @@ Array = NDArray[np.float64]
 
 
 class Vector:
-    """Call it for this rank's entries of a linear form."""
+    """A linear form. Calling it assembles the form, and returns this rank's entries."""
 
     def __init__(self, form: Form) -> None:
         self._assembler = get_assembler(form)
@@ -21,7 +21,7 @@ class Vector:
         return np.array(self.view())
 
     def view(self) -> Array:
-        """The same without a copy. It lasts until the next call."""
+        """Assemble the form, and return this rank's entries without a copy. The next call overwrites them."""
         self._assembler.assemble(tensor=self._tensor)
         return np.asarray(self._tensor.dat.data_ro)
 

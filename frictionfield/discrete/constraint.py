@@ -19,10 +19,10 @@ from frictionfield.discrete.state import Control
 
 @dataclass(frozen=True)
 class Constraint:
-    """Arrays are shaped like z."""
+    """The coefficients of the linear relations in this module's docstring. Arrays are shaped like z."""
 
     gradient: Array | None
-    """Of the prescribed quantity with respect to z. It is None if that quantity is λ itself, which is then known."""
+    """The gradient of the prescribed quantity in z. It is None if that quantity is λ itself, which is then known."""
     of_displacement: bool
     """Whether the displacement is prescribed, and not the damage."""
     motion: Array
@@ -46,7 +46,7 @@ class Constraint:
 
 
 def constraint_of(control: Control, loads: Loads, damage: Array, factor: float, elastic_range: float) -> Constraint:
-    """`damage` · z is the integral of d, `factor` divides the strength at λ = 0, and `elastic_range` is a length."""
+    """Build a step's constraint. `damage` · z is ∫d, and `factor` divides the strength at λ = 0."""
     zero = 0 * damage
     idle = Constraint(None, True, motion=zero, reference_load=zero, gauge=zero, reaction=zero)
     if control.phase != loads.main:

@@ -16,7 +16,7 @@ from frictionfield.preprocess.stages import Moment, wetness
 
 
 class Depths:
-    """They are linear in the other parameters. `cell_ids` and `places` are those of the material points."""
+    """The parameters that depend on depth, which are linear in the others. `places` are the material points."""
 
     def __init__(
         self, case: Case, ground: Ground, domain: Domain, cell_ids: Indices, places: Array, columns: Mapping[str, int]
@@ -39,7 +39,7 @@ class Depths:
             self._depth = np.where(np.isnan(datum), cover, np.maximum(datum - places[:, case.up], 0))
 
         self._factors = np.zeros((len(stages), len(grid.cells), len(self._densities)))
-        """What each density of each cell weighs, at the end of each stage."""
+        """The factors that turn each cell's densities into its unit weight, at the end of each stage."""
         for stage in stages.values():
             wet, there = wetness(case, Moment(stage), grid.points[grid.cells])[0], works.present(Moment(stage))
             shares = np.column_stack([1 - wet * ground.saturates, wet * ground.saturates])[:, : len(self._densities)]
@@ -49,7 +49,7 @@ class Depths:
                 ground.state.function.dat.data[:, ground.state.columns["uplift"].start] = uplift
 
     def fill(self, table: Array) -> Array:
-        """Collective. Adds them to a table, or to a change in one."""
+        """Add the overburden and the strength gained with depth to a table, or to a change in one. Collective."""
         for gradient, strength in self._growing:
             table[:, strength] += self._depth * table[:, gradient]
         if self._weights:
@@ -61,7 +61,7 @@ class Depths:
         return table
 
     def gathered(self, weight: Array, column: int) -> Array:
-        """Collective. One column of `fill`, transposed."""
+        """Apply the transpose of `fill` to `weight`, and return one column of the result. Collective."""
         total = weight[:, column].copy()
         for gradient, strength in self._growing:
             total += (column == gradient) * self._depth * weight[:, strength]

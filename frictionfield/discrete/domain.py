@@ -17,7 +17,7 @@ from frictionfield.preprocess.selection import boundary_facets
 
 
 class Domain:
-    """A distributed mesh. Arrays named `*_ids` give the grid's number for each thing that this rank owns."""
+    """The distributed mesh and its quadrature rules. `*_ids` give the grid's numbers of what this rank owns."""
 
     def __init__(self, grid: Grid, loaded: Iterable[str], full_integration: bool, comm: MPI.Comm) -> None:
         self.grid, self.comm, self.dimension = grid, comm, grid.dimension
@@ -44,7 +44,7 @@ class Domain:
         self.cell_ids: Indices = KDTree(grid.centroids).query(corners[: self.mesh.cell_set.size].mean(axis=1))[1]
 
         self.hourglass = not (grid.simplicial or full_integration)
-        """Whether one point a cell leaves modes that need stiffness of their own."""
+        """Whether the cells are under-integrated, and so need hourglass stabilisation."""
         self.volume_factors = volume_factors(grid) if self.hourglass else np.ones(len(grid.cells))
         self.is_distorted = bool(abs(self.volume_factors - 1).max() > 1e-9)
         """Whether some hexahedron is not a prism, so that the gradient at its centre is not its mean gradient."""

@@ -29,7 +29,7 @@ COMMON |= dict(initial_stress=SYMMETRIC)
 
 
 class Equations:
-    """`move_to` sets the unknowns z. The other methods evaluate there, with what the table `points` holds."""
+    """The residual and the tangent within the body, at the z of `move_to` and with the data in `points`."""
 
     def __init__(self, case: Case, domain: Domain, given: Mapping[str, Any]) -> None:
         self.domain, dimension = domain, domain.dimension
@@ -37,12 +37,12 @@ class Equations:
             fd.Constant(0.0) for _ in range(5)
         )
         self.factor = fd.Constant(1.0)
-        """What divides the strength."""
+        """The strength reduction factor, which divides c and tan φ."""
         setting = Setting(fd.Constant, self.turning, self.breaking, self._yield_margin, self.factor, given)
         self.law = law = law_of(case, setting)
         names = [field.name for field in law.fields]
         self.columns: dict[str, Any] = {"displacement": slice(0, dimension)}
-        """Of the displacement and of each nodal field, in z."""
+        """The columns of z that hold the displacement and each nodal field."""
         self.columns |= {name: k for k, name in enumerate(names, dimension)}
         self.uses_mean_gradient = law.mean_gradient and domain.is_distorted
         self.forms = forms = Forms(domain, names, self.uses_mean_gradient)
@@ -58,7 +58,7 @@ class Equations:
         reported |= dict(potential=SCALAR, damage=SCALAR, damage_gradient=VECTOR)
         reported |= {f"next_{name}": rank for name, rank in self.history.items()}
         self.response = PointFields(domain.mesh, domain.degree, **reported)
-        """What `observe` finds. Its last columns are the internal variables after the step."""
+        """The law's response, as `observe` leaves it. Its last columns are the internal variables after the step."""
         self.updated = slice(self.response.columns[f"next_{next(iter(self.history))}"].start, None)
 
         self._last, self._change = (fd.Function(forms.kinematics.space) for _ in range(2))
@@ -159,7 +159,7 @@ class Equations:
         self._tangent = PointMap(maps, ca.vertcat(*tangent.nonzeros(), graphs["forces"][forms.coefficients]))
 
     def _values(self, given: Expr) -> Array:
-        """Of one input of a map. A function that the user has passed may bring its own, such as a field or a place."""
+        """The values of one input of a map. A user's own function may bring inputs, such as a field or a coordinate."""
         if isinstance(given, fd.Constant) or any(given is table for table in self._tables):
             values = given.dat.data_ro
             return np.asarray(values.ravel() if isinstance(given, fd.Constant) else values)
@@ -179,12 +179,12 @@ class Equations:
         self.forms.gather(z, out=self.forms.kinematics.function.dat.data_wo)
 
     def residual(self) -> Array:
-        """Equilibrium without the loads on the boundary, and the equations of the nodal fields."""
+        """Assemble the residual of equilibrium, without the boundary loads, and of each nodal field's equation."""
         self._forces(out=self.forms.forces.function.dat.data_wo)
         return self.forms.residual()
 
     def jacobian(self, convexity: float, last: Array | None, yield_margin: float) -> PETSc.Mat:
-        """The derivative of the residual in z, with what `Law.damping` and `Law.concavity` add for the arguments."""
+        """Assemble the consistent tangent, plus what `Law.damping` and `Law.concavity` add for these arguments."""
         self._convexity.assign(convexity)
         self._yield_margin.assign(yield_margin)
         if any(given is self._last for given in self._tangent.inputs):
@@ -194,7 +194,7 @@ class Equations:
         return self.forms.jacobian()
 
     def observe(self) -> None:
-        """Fill the table `response`."""
+        """Run the material update at the present z, and store its results in the table `response`."""
         self._observe(out=self.response.function.dat.data_wo)
 
     def body_forces(self) -> Array:
@@ -202,7 +202,7 @@ class Equations:
         return self.forms.residual(self._external())
 
     def damage_cost(self) -> Array:
-        """`Law.damage_cost`, gathered to the nodes."""
+        """The integral of `Law.damage_cost` times each node's shape function."""
         return np.asarray(self.forms.residual(self._cost())[:, self.columns["damage"]])
 
     def on_damage(self, density: Array | float) -> Array:
@@ -227,7 +227,7 @@ class Equations:
         return self.forms.residual(self._masses())
 
     def field_matrix(self, name: str) -> Callable[[], PETSc.Mat]:
-        """What assembles the Helmholtz operator of one nodal field."""
+        """Return a function that assembles the Helmholtz operator of one nodal field."""
         coefficients, matrix = PointMap(self._maps, self._graphs[f"operator {name}"]), self.forms.helmholtz()
 
         def assemble() -> PETSc.Mat:
@@ -241,14 +241,14 @@ class Equations:
         return PointMap(self._maps, ca.jacobian(self._graphs["forces"], self._maps.symbol(self.factor)))
 
     def factor_derivative(self) -> Array:
-        """Of the residual, with respect to the factor that divides the strength."""
+        """The derivative of the residual with respect to the strength reduction factor."""
         return self.forms.residual(self._weakening())
 
     def forces_derivative(self) -> PointDerivative:
-        """Of the table `Forms.forces`, with respect to `points`."""
+        """The derivative of the table `Forms.forces` with respect to the internal variables and the parameters."""
         return PointDerivative(self._maps, self._graphs["forces"], self.points.function)
 
     def response_derivative(self, columns: slice) -> PointDerivative:
-        """Of some columns of `response`, with respect to `Forms.kinematics`, `points` and the factor."""
+        """The derivative of some columns of `response` in `Forms.kinematics`, `points` and the reduction factor."""
         inputs = self.forms.kinematics.function, self.points.function, self.factor
         return PointDerivative(self._maps, self._graphs["response"][columns], *inputs)

@@ -29,7 +29,7 @@ def nodal(system: System, z: Array, name: str) -> fd.Function:
 
 
 def output(system: System, name: str) -> fd.Function:
-    """One of the law's outputs, in the state that `system` shows."""
+    """One of the law's outputs as a cellwise constant Function, in the state last passed to `System.show`."""
     return _in_cells(system, name, system.equations.response.shaped(system.equations.outputs[name]))
 
 

@@ -23,7 +23,7 @@ _IN_TURN = {(2, 4): [0, 2, 3, 1], (3, 8): [0, 4, 6, 2, 1, 5, 7, 3]}
 
 @cache
 def _scratch() -> TemporaryDirectory[str]:
-    """Lasts as long as the process, since a case may outlive its simulation."""
+    """A temporary folder that lasts as long as the process, since a case may outlive its simulation."""
     return TemporaryDirectory(prefix="frictionfield-")
 
 

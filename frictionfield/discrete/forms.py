@@ -27,13 +27,13 @@ from frictionfield.model.law import SCALAR, SYMMETRIC, TENSOR, VECTOR
 
 
 def _helmholtz_terms(field: Expr, test: Expr) -> list[Expr]:
-    """What a mass, and each stored entry of a symmetric diffusivity, multiply."""
+    """The terms f w and ∇f ⊗ ∇w that a mass, and each stored entry of a symmetric diffusivity, multiply."""
     both = fd.outer(fd.grad(field), fd.grad(test))
     return [field * test, *(both[i, j] + (i != j) * both[j, i] for i, j in symmetric_pairs(both.ufl_shape[0]))]
 
 
 class Forms:
-    """Arrays over the nodes are shaped like z, and those over the material points like one of the tables here."""
+    """The assembly of R and its Jacobian. Nodal arrays are shaped like z, and point arrays like the tables here."""
 
     def __init__(self, domain: Domain, fields: Sequence[str], mean_gradient: bool) -> None:
         self._domain, self._fields = domain, fields
@@ -47,9 +47,9 @@ class Forms:
             kinematic |= {name: SCALAR, f"{name}_gradient": VECTOR}
             linear |= {f"{name}_mass": SCALAR, f"{name}_diffusivity": SYMMETRIC}
         self.kinematics = self._table(**kinematic)
-        """x(z)."""
+        """The table of x(z): the values and the gradients of the unknowns at the material points."""
         self.forces = self._table(**kinematic, **linear)
-        """y, under the names of its conjugates in x, and then the coefficients c."""
+        """The table of the generalised stresses y, named as their conjugates in x, and then of the coefficients c."""
         self.operator = self._table(mass=SCALAR, diffusivity=SYMMETRIC, point_mass=SCALAR, point_diffusivity=SYMMETRIC)
         x = fd.as_vector(self._kinematics(self._other))
         self._gather = Vector(fd.dot(x, fd.TestFunction(self.kinematics.space)) * domain.points)
@@ -77,7 +77,7 @@ class Forms:
         return self.kinematics.pack(**values, mean_damage=mean)
 
     def _terms(self, z: Expr, test: Expr) -> dict[int, Expr]:
-        """Each t_k, by the column of its coefficient in `forces`."""
+        """The linear terms t_k(z, test), keyed by the column of their coefficients in `forces`."""
         dimension = self._domain.dimension
         du, dv = (fd.grad(fd.as_vector([each[i] for i in range(dimension)])) for each in (z, test))
         terms = [fd.inner(du, dv), fd.inner(du.T, dv), fd.tr(du) * fd.tr(dv)]
@@ -118,7 +118,7 @@ class Forms:
         self._jacobian = Matrix(self.jacobian_form, "baij")
 
     def gather(self, z: Array, out: Array | None = None) -> Array:
-        """x(z)."""
+        """Evaluate x(z), the values and the gradients of z at the material points."""
         self._other.dat.data_wo[:] = z
         return np.asarray(np.divide(self._gather.view(), self.volumes[:, None], out=out))
 
@@ -129,18 +129,18 @@ class Forms:
         return self.gather(z)[:, axes]
 
     def residual(self, forces: Array | None = None) -> Array:
-        """R at `z`, for what is in the table `forces`. An array takes its place, with 0 for missing columns."""
+        """Assemble R at `z` from the table `forces`. A given array first overwrites that table, padded with zeros."""
         if forces is not None:
             table = self.forces.function.dat.data_wo
             table[:, : forces.shape[1]], table[:, forces.shape[1] :] = forces, 0
         return self._residual()
 
     def scatter(self, weights: Array) -> Array:
-        """`gather`, transposed."""
+        """Apply the transpose of `gather`, which takes weights at the material points to the nodes."""
         return self.residual(weights / self.volumes[:, None])
 
     def jacobian(self) -> PETSc.Mat:
-        """At `z`, for what is in the table `tangent`."""
+        """Assemble the Jacobian of R at `z`, from the consistent tangent in the table `tangent`."""
         return self._jacobian()
 
     @cached_property

@@ -20,7 +20,7 @@ from frictionfield.preprocess.selection import cell_materials
 from frictionfield.preprocess.stages import Earthworks, Moment, hydrostatic, wetness
 
 GHOST = 1e-9
-"""The share of its stiffness that a cell has while it is not there, so that its nodes follow the ground."""
+"""The share of its stiffness that an inactive cell keeps, so that its nodes follow the ground."""
 
 
 def has_ground(case: Case) -> bool:
@@ -41,7 +41,10 @@ def overburden_stages(case: Case) -> dict[str, int]:
 
 
 class Ground:
-    """Only a case that uses some of this has one. `move_to` sets the moment, which has no derivative."""
+    """The pore pressure, the geostatic stress, the earthworks and the seismic force of a case that has any.
+
+    `move_to` sets the moment, which is a stage and the share of it that is done. It has no derivative.
+    """
 
     def __init__(self, case: Case, domain: Domain, loaded: Expr) -> None:
         self._case, self._domain, self._keys, self._loaded = case, domain, case.ground_keys, loaded
@@ -49,7 +52,7 @@ class Ground:
         self._overburden = overburden_stages(case)
         self.parameters = dict.fromkeys((*self._keys, *self._overburden), SCALAR)
         self.history = dict.fromkeys(("felt_strain", "missed_strain"), SYMMETRIC) if self.changes else {}
-        """A cell feels only the strain that comes while it is active."""
+        """The strain that a cell has taken while it was active, and the strain that came while it was not."""
         wet = case.water or {"pore_pressure", "pore_pressure_ratio"} & set(self._keys)
         self.outputs = {name: name for name in ["pore_pressure"] * bool(wet) + ["present"] * self.changes}
 
@@ -67,7 +70,7 @@ class Ground:
         ranks = dict(seepage=VECTOR, skin_normal=VECTOR) | dict.fromkeys((*names, "outermost"), SCALAR)
         self.state = PointFields(domain.mesh, domain.degree, **ranks)
         self.now = self.state.unpack()
-        """The state of a point's cell at the moment."""
+        """The state of each point's cell at the present moment, as UFL expressions."""
         self._rows = self.state.space.cell_node_list[: len(domain.cell_ids)]
         self._corners = domain.grid.points[domain.grid.cells[domain.cell_ids]]
         materials, which = cell_materials(case, domain.grid)
@@ -78,7 +81,7 @@ class Ground:
         self.move_to(Moment(0))
 
     def _set(self, name: str, values: Array) -> None:
-        """From a value for each of this rank's cells."""
+        """Store a value for each of this rank's cells at all of that cell's material points."""
         columns = self.state.columns[name]
         self.state.function.dat.data[self._rows, columns] = np.reshape(values, (-1, 1, columns.stop - columns.start))
 
@@ -113,18 +116,18 @@ class Ground:
             blend.assign(float(moment.done(stage) - moment.done(stage + 1)))
 
     def _ratio_and_field(self, at: Named, overburden: Expr) -> Expr:
-        """The pore pressure that is not the table's."""
+        """The pore pressure that does not come from the water table: a given field, plus r_u times `overburden`."""
         given = at.pore_pressure if "pore_pressure" in self._keys else 0
         return given + (at.pore_pressure_ratio * overburden if "pore_pressure_ratio" in self._keys else 0)
 
     def excess(self, at: Named) -> Expr:
-        """The same, at the moment."""
+        """The pore pressure from a given field and from r_u, as far as the stages have applied it."""
         parts = zip(self._blend, self._overburden, strict=True)
         overburden = sum(blend * getattr(at, name) for blend, name in parts)
         return self._loaded * self.now.present * self._ratio_and_field(at, overburden)
 
     def at_rest(self, at: Named) -> Expr:
-        """The effective stress that K0 gives."""
+        """The geostatic effective stress: σ'_v from the overburden less the pore pressure, and σ'_h = K0 σ'_v."""
         dimension = self._domain.dimension
         if "k0" not in self._keys:
             return fd.zero(dimension, dimension)
@@ -132,7 +135,7 @@ class Ground:
         return -vertical * fd.diag(fd.as_vector([1 if axis == self._case.up else at.k0 for axis in range(dimension)]))
 
     def geostatic_reaction(self, at: Named) -> Expr:
-        """The part of it that made-up forces balance. They come off as the weight goes on, so level ground stays."""
+        """The geostatic stress that fictitious forces hold until the weight is on, so that level ground stays put."""
         return (1 - self._loaded) * self.now.stressed * self.at_rest(at)
 
     def for_law(self, at: Named) -> Named:

@@ -14,7 +14,7 @@ _CYCLE = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
 
 
 def mean_gradient(mesh: fd.MeshGeometry) -> Callable[[Expr], Expr]:
-    """What gives the mean gradient of a vector field, when it is evaluated at the cells' centres."""
+    """Return an operator that, evaluated at a cell's centre, gives a vector field's mean gradient over that cell."""
     first = ReferenceGrad(fd.SpatialCoordinate(mesh))
     edge, twist = [first[:, i] for i in range(3)], [ReferenceGrad(first)[:, i, j] for i, j, _ in _CYCLE]
     volume = fd.det(first) + sum(fd.dot(edge[i], fd.cross(twist[i], twist[k])) for i, _, k in _CYCLE) / 12

@@ -48,7 +48,7 @@ LEEWAY = 1.02
 
 
 def case_values(case: Case) -> dict[str, float]:
-    """The parameters that can be differentiated: the `material` keys that the case gives, and `pressure`."""
+    """The differentiable parameters: the case's `material` keys, and `pressure`, which is the confining stress."""
     keys = case.material.keys_under(case.phase_field.law)
     return {key: getattr(case.material, key) for key in keys} | {"pressure": case.loading.pressure}
 
@@ -58,7 +58,7 @@ def is_scalar(value: Any) -> bool:
 
 
 class ParameterMap:
-    """Fills `Equations.points`. `initial` is what the law starts with, in each of the grid's cells."""
+    """The map from parameters to the table `Equations.points`. `initial` has the cell values from `Law.start`."""
 
     def __init__(self, case: Case, equations: Equations, initial: Mapping[str, Any]) -> None:
         self._domain, self._points = domain, points = equations.domain, equations.points
@@ -159,11 +159,11 @@ class ParameterMap:
         return self._depths.fill(change) if self._depths else change
 
     def direct(self, weight: Array, column: int) -> Array:
-        """A derivative with respect to the table, as one with respect to a column and all that follows from it."""
+        """Turn a derivative in the table into the total derivative in one column, through `with_effects` too."""
         return self._depths.gathered(weight, column) if self._depths else weight[:, column]
 
     def transpose(self, key: str, value: Any, function: fd.Function, weight: Array) -> Array | float:
-        """A derivative with respect to the table, as one with respect to a Function in a parameter's value."""
+        """Turn a derivative with respect to the table into one with respect to a Function in a parameter's value."""
         total: Array | float = 0.0
         for column, factor, part in self._parts(key, value):
             own = factor * self.direct(weight, column)
@@ -193,12 +193,12 @@ class ParameterMap:
             raise InputError('parameters: pressure must be a number or a Function on the "R" space')
 
     def table(self, values: Mapping[str, Any]) -> Array:
-        """The table before the first step, checked."""
+        """Build and check the table of parameters and internal variables before the first step."""
         self._check_keys(values)
         return self.checked(self._offset + self.linear(values))
 
     def checked(self, table: Array) -> Array:
-        """The same table. Raises `InputError` if a parameter is out of its range at any point."""
+        """Return `table` unchanged, or raise `InputError` if a parameter is out of its range at any point."""
         for key in (key for key in _RANGES if key in self._columns):
             rule, holds = _RANGES[key]
             exempt = ~self.breakable & (key == "fracture_energy")

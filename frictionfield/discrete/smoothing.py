@@ -11,7 +11,8 @@ from frictionfield.discrete.points.table import PointFields
 
 
 class Smoothing:
-    """x̄ - ℓ² ∇²x̄ = x. It maps each column of x to x̄ times the points' volumes, and is its own transpose."""
+    """The Helmholtz filter x̄ - ℓ² ∇²x̄ = x. It maps each column x to x̄ times the points' volumes, and is
+    symmetric."""
 
     def __init__(self, domain: Domain, points: PointFields, reach: float) -> None:
         space = fd.FunctionSpace(domain.mesh, "CG", 1)

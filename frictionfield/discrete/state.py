@@ -20,12 +20,12 @@ class Control:
     turning: bool = False
     """Whether the step reverses the loading or starts a phase."""
     gauge: Array | None = field(default=None, compare=False, repr=False)
-    """In a strength reduction: the pattern whose product with a change in z is the displacement."""
+    """In a strength reduction, the weights whose product with a change in z is the measure of displacement."""
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Arrays hold this rank's nodes or material points, and are never written to."""
+    """The immutable result of a converged load step. Its arrays hold this rank's nodes or material points."""
 
     control: Control
     z: Array
@@ -33,27 +33,29 @@ class State:
     history: Array
     """The internal variables at the end of the step."""
     start_history: Array
-    """Those at its start. With them z gives the stress that is in equilibrium."""
+    """The internal variables at the start of the step. With z, they give the stress that is in equilibrium."""
     dissipation_terms: Array
-    """What the law keeps to integrate its dissipation."""
+    """The values that the law keeps to integrate its dissipation by the trapezoidal rule."""
     load: float = 0.0
-    """The prescribed displacement, or under force control the force."""
+    """The load parameter λ: a displacement, a force, the share of a stage, or the rise in the reduction factor."""
     displacement: float = 0.0
     force: float = 0.0
+    """The force on the loaded boundary. In a strength reduction it is the factor that divides the strength."""
     damage: float = 0.0
     """The integral of d."""
     max_damage: float = 0.0
     least_m: float = float("inf")
-    """The least ductility in a band."""
+    """The least ductility m among the points that have lost half of their strength drop."""
     typical_m: float = 1.0
+    """The geometric mean of the ductility m over the material that can break."""
     potential: float = 0.0
-    """The weight's product with the displacement."""
+    """The integral of ρ g · u, whose change is the work of the weight."""
     external_work: float = 0.0
     stored_energy: float = 0.0
     frictional_work: float = 0.0
     fracture_energy: float = 0.0
     overstress: float = 0.0
-    """How far the stress lies outside the peak envelope, over that strength."""
+    """How far the stress lies outside the peak envelope in the worst patch, as a share of the peak strength."""
 
     @property
     def imbalance(self) -> float:

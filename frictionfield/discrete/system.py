@@ -38,23 +38,23 @@ def too_stressed(case: Case) -> InputError:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """One set of parameter values."""
+    """One set of parameter values: their table at the material points, the confining stress and the tolerance."""
 
     table: Array
     pressure: float
     tolerance: float
     reduction: float = 1.0
-    """What the strength is divided by during the stages."""
+    """The factor that divides the strength during the stages."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The equations at an unconverged z and load."""
+    """A Newton iterate z with its load parameter, and the residual, displacement, force and ∫d that they give."""
 
     z: Array
     load: float
     residual: Array
-    """With each prescribed displacement's row replaced by its mismatch."""
+    """The unbalanced nodal forces. A Dirichlet unknown's row holds its distance from its prescribed value."""
     displacement: float
     force: float
     damage: float
@@ -92,12 +92,12 @@ class System:
         self.parameters = ParameterMap(case, equations, initial)
         self.size = domain.sum(self.parameters.volumes) ** (1 / domain.dimension)
         self.remembered = slice(0, max(equations.points.columns[name].stop for name in equations.history))
-        """The history's columns in the table of points."""
+        """The columns of the internal variables in the table of points."""
         self._lagged = [int(equations.points.columns[name].start) for name in law.lagged]
         self._smoothing = Smoothing(domain, equations.points, law.reach) if law.lagged else None
 
         self.volume_gradient = equations.on_damage(1.0)
-        """Its product with z is the integral of d."""
+        """The gradient of ∫d dV with respect to z, so that its product with z is that integral."""
 
     def configure(self, values: Mapping[str, Any], taped: bool = False) -> tuple[Setup, State]:
         """Use these parameters. Returns them as a `Setup`, and the state before anything has been solved."""
@@ -111,6 +111,7 @@ class System:
         return setup, State(Control(0, "displacement", 0.0), z, history, history, terms)
 
     def use(self, setup: Setup) -> None:
+        """Load a set of parameters into the material points, and find the scales of force and displacement."""
         if setup is self._setup:
             return
         self._setup, self.loads.pressure, self.tolerance = setup, setup.pressure, setup.tolerance
@@ -169,18 +170,20 @@ class System:
             )
 
     def begin(self, start: State, control: Control) -> None:
+        """Start a step: load the internal variables of `start`, and set the constraint and the Dirichlet unknowns."""
         self.start, self.control = start, control
         self.constraint = constraint_of(
             control, self.loads, self.volume_gradient, self.reduction, self.displacement_scale
         )
         self.dirichlet: NDArray[np.bool_] = self.loads.dirichlet(control.phase).copy()
-        """The Dirichlet unknowns."""
+        """The mask of the Dirichlet unknowns, which include d wherever nothing can break."""
         self.dirichlet[:, self.d] |= self.unbreakable
         self.equations.points.function.dat.data[:, self.remembered] = start.history
         self.equations.turning.assign(float(control.turning))
         self.equations.start_step()
 
     def trial(self, z: Array, load: float) -> Trial:
+        """Run the material update at the iterate z and the load parameter `load`, and assemble the residual."""
         start, phase, loads, total, rule = self.start, self.control.phase, self.loads, self.domain.sum, self.constraint
         self.equations.move_to(self.rollers.displacements(z))
         loads.apply(phase, load)
@@ -215,11 +218,11 @@ class System:
         return self.domain.max(np.linalg.norm(self.rollers.displacements(change)[:, self.u], axis=1))
 
     def concavity(self, direction: Array) -> Array:
-        """The product with what a `convexity` of 1 adds to the Jacobian."""
+        """The product of a change in z with the matrix that a `convexity` of 1 adds to the Jacobian."""
         return self.equations.concavity(direction)
 
     def jacobian(self, convexity: float = 0.0, last: Array | None = None, yield_margin: float = 0.0) -> PETSc.Mat:
-        """At the latest trial, with no boundary conditions. It is the consistent tangent by default."""
+        """Assemble the Jacobian of the latest trial, with no boundary conditions; by default the consistent tangent."""
         last = None if last is None else self.rollers.displacements(last)
         return self.rollers.stiffness(self.equations.jacobian(convexity, last, yield_margin))
 
@@ -237,13 +240,13 @@ class System:
         self.equations.observe()
 
     def averaged(self, table: Array) -> Array:
-        """`table` with its lagged columns averaged, in place. The map is symmetric if weighted by volume."""
+        """Replace the lagged columns of `table` by their nonlocal means, in place. The map is self-adjoint in L²."""
         if self._smoothing:
             table[:, self._lagged] = self._smoothing(table[:, self._lagged]) / self.parameters.volumes[:, None]
         return table
 
     def _overstress(self) -> float:
-        """Of `Equations.response`. It is 0 if the envelope is the user's own."""
+        """The overstress of the stress in `Equations.response`. It is 0 if the envelope is the user's own."""
         if "strength" in self.law.setting.given:
             return 0.0
         at, soil, domain = self.equations.points, self.parameters.breakable, self.domain
@@ -254,7 +257,7 @@ class System:
         return overstress.worst_patch(domain.comm.allgather, over, strength, volumes, patch, self.typical_strength)
 
     def commit(self, trial: Trial) -> State:
-        """The state that the latest trial, now converged, leaves behind."""
+        """Accept the latest trial: update the internal variables, integrate the energies, and return the new state."""
         start, control, loads, total = self.start, self.control, self.loads, self.domain.sum
         volumes, seen = self.parameters.volumes * self.equations.points["volume_factor"], self.equations.response
         breakable = self.parameters.breakable

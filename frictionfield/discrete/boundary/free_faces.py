@@ -38,7 +38,7 @@ class FreeFaces:
         free = held_share.min(axis=1) < 1 / 2
         self.facets, self.cells, self.normals = facets[free], cells[free], normals[free]
         self.centres = grid.points[self.facets].mean(axis=1)
-        """Each one's points, its cell, its outward normal and its centre."""
+        """For each free facet, these hold its nodes, its cell, its outward normal and its centre."""
 
     def cells_on_faces(self) -> Array:
         """1 for each of the grid's cells that lies on a face across which the stress must vary, and otherwise 0.

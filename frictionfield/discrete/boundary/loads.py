@@ -22,7 +22,7 @@ def loaded_boundaries(case: Case) -> list[str]:
 
 
 class Loads:
-    """Every array is shaped like z, and has its components."""
+    """The supports and the boundary loads of each phase, as nodal arrays with the shape and the components of z."""
 
     def __init__(self, case: Case, equations: Equations) -> None:
         self._case, self._equations, domain, loading = case, equations, equations.domain, case.loading
@@ -35,7 +35,7 @@ class Loads:
         self.pressure = loading.pressure
         confinement = sum((self._traction(name, 1.0, None) for name in set(loading.confined_boundaries)), zero)
         self.confinement = self.rollers.forces(confinement)
-        """The forces of a unit confining pressure."""
+        """The nodal forces of a unit confining stress."""
         self._stages = [zero] * self.main
         for load in case.loads:
             self._stages[load.stage] = self._stages[load.stage] + self.rollers.forces(self._staged(load))
@@ -46,7 +46,7 @@ class Loads:
         direction = np.array(loading.direction) / np.linalg.norm(loading.direction)
         self._driven = self._nodal(restraints.driven) != 0
         self.reaction: Array = self._nodal(restraints.measures @ direction) * self._driven
-        """Its product with the residual is the force on the loaded boundary."""
+        """The weights whose product with the residual is the reaction on the loaded boundary."""
         self.reference_load = self.rollers.forces(self._unit_force(direction)) if self.control == "force" else zero
         """Under force control, the nodal forces of a unit load."""
 
@@ -68,7 +68,7 @@ class Loads:
         return np.array(fd.assemble(fd.dot(applied, v) * domain.surface(boundary)).dat.data_ro)
 
     def _nodal(self, values: NDArray[np.generic]) -> Array:
-        """From a vector at each of the grid's points."""
+        """Turn a vector at each of the grid's nodes into this rank's array, shaped like z."""
         equations = self._equations
         mine = np.zeros_like(equations.z.dat.data_ro)
         mine[:, equations.columns["displacement"]] = values[equations.domain.node_ids]
@@ -133,7 +133,7 @@ class Loads:
             self._equations.ground.move_to(self._moment(phase, load))
 
     def within(self, phase: int, load: float) -> Array:
-        """Applies them, and returns their forces."""
+        """Apply the loads that act within the body, and return their nodal forces."""
         self.apply(phase, load)
         return self.rollers.forces(self._equations.body_forces())
 

@@ -23,7 +23,7 @@ class Rollers:
         node, row, column = np.nonzero(changes)
         places = size * nodes[node] + row, size * nodes[node] + column
         self._change = csr_array((changes[node, row, column], places), shape=(size * len(ids),) * 2)
-        """Q - I, for the unknowns of all ranks."""
+        """The matrix Q - I, over the unknowns of all ranks."""
         mine = slice(first, first + size * len(domain.node_ids))
         self._own_change = self._change[mine, mine]
         self._spread = csr_array(eye_array(mine.stop - first) + self._own_change)
@@ -35,7 +35,7 @@ class Rollers:
         return forces if self._spread is None else (self._spread.T @ forces.ravel()).reshape(forces.shape)
 
     def stiffness(self, matrix: PETSc.Mat) -> PETSc.Mat:
-        """In place."""
+        """Overwrite the stiffness matrix K with QᵀKQ, and return it."""
         if self._spread is not None:
             rows = csr_array(matrix.getValuesCSR()[::-1], shape=(self._spread.shape[0], self._change.shape[0]))
             added = csr_array(self._own_change.T.tocsr() @ rows + self._spread.T.tocsr() @ (rows @ self._change))

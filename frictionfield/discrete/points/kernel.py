@@ -97,5 +97,5 @@ class PointDerivative:
         return self._forward(*changes)
 
     def transposed(self, weight: Array) -> list[Array]:
-        """Reverse mode: a derivative with respect to the outputs, as one with respect to each input."""
+        """Reverse mode: turn a derivative with respect to the outputs into one with respect to each input."""
         return np.split(self._reverse(weight), np.cumsum([symbol.numel() for symbol in self._symbols])[:-1], axis=1)

@@ -44,7 +44,7 @@ class PointFields:
         self.function = fd.Function(self.space)
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
-        """This rank's values, to read."""
+        """This rank's values of one quantity, as a read-only array with a row for each point."""
         columns = self.columns[name]
         return np.asarray(self.function.dat.data_ro[:, columns.start if self.ranks[name] == SCALAR else columns])
 
@@ -57,7 +57,7 @@ class PointFields:
         return [[start + entries.index(tuple(stored((i, j)))) for j in self._axes] for i in self._axes]
 
     def shaped(self, name: str) -> NDArray[np.float64]:
-        """This rank's values, with a tensor as a square matrix."""
+        """This rank's values of one quantity, with each tensor as a square matrix."""
         return np.asarray(self.function.dat.data_ro[:, self.layout(name)])
 
     def unpack(self, function: Expr | None = None) -> SimpleNamespace:
@@ -78,7 +78,7 @@ class PointFields:
         return row
 
     def cell_view(self) -> fd.Function:
-        """With one point a cell: the same memory as a piecewise constant, which any quadrature rule can read."""
+        """View a table with one point a cell as a DG0 Function on the same memory, for any quadrature rule to read."""
         space = fd.VectorFunctionSpace(self.space.mesh(), "DG", 0, dim=self.width)
         if not np.array_equal(space.cell_node_list, self.space.cell_node_list):
             raise RuntimeError("Firedrake numbers cells differently in its DG0 and one-point Quadrature spaces")
