@@ -11,8 +11,7 @@ from frictionfield.discrete.points.table import PointFields
 
 
 class Smoothing:
-    """The Helmholtz filter x̄ - ℓ² ∇²x̄ = x. It maps each column x to x̄ times the points' volumes, and is
-    symmetric."""
+    """The symmetric Helmholtz filter x̄ - ℓ² ∇²x̄ = x. It maps each column x to x̄ times the points' volumes."""
 
     def __init__(self, domain: Domain, points: PointFields, reach: float) -> None:
         space = fd.FunctionSpace(domain.mesh, "CG", 1)

@@ -15,7 +15,7 @@ from frictionfield.solver.iterate import Guess
 from frictionfield.solver.step import StepSolver
 
 SEED = 1e-10
-"""The value of m d in the band: too little for any tolerance to see."""
+"""The product m d of the trace of damage that is put in the band. It is too small for any tolerance to see."""
 WHOLE = 0.9
 """The share of the band that must be at its strength."""
 

@@ -125,7 +125,7 @@ def overstress_warning(system: System, path: EquilibriumPath) -> str | None:
 
 
 def crack_excess(system: System, state: State) -> float:
-    """How far the shear stress on the initial cracks is past their friction, in a state. It leaves that state shown.
+    """How far the shear stress on the initial cracks is past their friction. It leaves `system` showing `state`.
 
     It is the median over their points, weighted by the initial damage, so that the stress at their tips does not count.
     It is a share of the friction, or of a third of the body's typical strength if that is more.

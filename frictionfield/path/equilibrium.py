@@ -32,14 +32,14 @@ class EquilibriumPath:
     returned_friction: float = 0.0
     """The work that friction has done on the body, which it should not."""
     overstress: tuple[float, float] = (0.0, 0.0)
-    """The largest of any step, and the displacement there."""
+    """The largest overstress of any step so far, and the displacement at which it occurred."""
 
     @property
     def state(self) -> State:
         return self.predictor.state
 
     def snaps_with(self, following: Predictor) -> tuple[tuple[float, float, float], ...]:
-        """`snaps` after one more step. A jump that goes on for two steps is one snap."""
+        """The record of snaps after one more step. A jump that goes on for two steps is one snap."""
         if not following.snap:
             return self.snaps
         drop = abs(following.state.force - self.state.force)
@@ -49,7 +49,7 @@ class EquilibriumPath:
         return (*self.snaps[:-1], (displacement, fallen + drop, released + following.snap))
 
     def row(self, main: int) -> dict[str, float]:
-        """The line of the curve."""
+        """The latest state as a row of the load curve. `main` is the phase of the main loading."""
         state = self.state
         energies = {f"{name}_J": getattr(state, name) - zero for name, zero in zip(ENERGIES, self.zero, strict=True)}
         return {
@@ -64,12 +64,14 @@ class EquilibriumPath:
 
 
 class Driver:
+    """The incremental loading of a `System`. It picks the law's nonlinear solver, and yields the path step by step."""
+
     def __init__(self, system: System) -> None:
         self.system, self.newton = system, (Splitting if system.law.convex else Newton)(system)
         self.stepper = Stepper(self.newton)
 
     def start(self, values: Mapping[str, Any], taped: bool = False) -> Iterator[EquilibriumPath]:
-        """The unsolved state, the settled one and each step of the stages. The last is the curve's first row."""
+        """Yield the path at the unsolved state, in initial equilibrium, and after each step of the stages."""
         yield from self.start_from(*self.system.configure(values, taped))
 
     def start_from(self, setup: Setup, unsolved: State) -> Iterator[EquilibriumPath]:
@@ -96,7 +98,7 @@ class Driver:
         return self.stepper.settle(unsolved)
 
     def advance(self, path: EquilibriumPath, target: float) -> Iterator[EquilibriumPath]:
-        """Each converged step on the way to a displacement."""
+        """Yield the path after each converged step on the way to the displacement `target`."""
         if self.system.case.loading.control == "strength":
             raise InputError(NOTHING_TO_PUSH)
         steps = self.stepper.advance(path.predictor, self.system.loads.main, target)

@@ -87,7 +87,7 @@ class _Point:
     end: State
     s: float
     slope: float = np.inf
-    """d|F|/ds. It is infinite where s is at rest, as the damage is in an elastic step."""
+    """The slope d|F|/ds. It is infinite where s does not change, as with the damage in an elastic step."""
     tangent: tuple[Array, float] | None = None
     """The derivatives of z and of the load in s."""
 
@@ -244,7 +244,7 @@ class _Search:
         return self._refine(before, [_Point(before, before, self._s(before)), middle])
 
     def plateau(self) -> LimitPoint:
-        """The top itself, if the force is level there. The parameter must be the displacement."""
+        """Take the top as a plastic limit load, if the force is level there. s must be the displacement."""
         point = self._point(self._before, self._top)
         _, rise, change = _changes(_Point(self._before, self._before, self._s(self._before), 0.0), point)
         if not max(abs(rise), abs(change)) * abs(point.s) < LEVEL * point.height * (point.s - self._s(self._before)):

@@ -22,7 +22,7 @@ EASY, REJECT = 0.3, 4.0
 BAND_FORMS = 0.3
 """A rise in d at some node, within one step, that means a band has formed in a jump."""
 LEAST_RANGE = 1e-2
-"""Of the body's typical force: errors are measured against at least this, before the force has grown."""
+"""Errors in force are measured against at least this share of the body's typical force."""
 
 
 def resizing(error: float) -> float:
@@ -36,7 +36,7 @@ def cut(size: float, fine: float = FINE) -> float:
 
 
 def sizes(first: float, least: float) -> list[float]:
-    """Each size at which to try a step, in turn."""
+    """The sizes at which to try a step in turn, from `first` down to `least`."""
     return [first, *sizes(cut(first), least)] if first >= least else []
 
 
@@ -52,7 +52,7 @@ def band_forms(system: System, first: State, second: State) -> bool:
 
 
 def between(system: System, left: State, right: State, share: float) -> Guess:
-    """Interpolates between two states."""
+    """A first iterate that is interpolated between two converged states, at `share` of the way from `left`."""
     load, shares = left.origin(right.control.phase)[0], np.full(left.z.shape[1], share)
     if share < 2 * FINE and not system.law.yields and band_forms(system, left, right):
         # The slip of a formed band is nothing like that of one that is starting, so only the damage is interpolated.
@@ -62,11 +62,11 @@ def between(system: System, left: State, right: State, share: float) -> Guess:
 
 @dataclass(frozen=True)
 class Predictor:
-    """All that the next step depends on."""
+    """The last two converged states and the state of step control, from which the next step is predicted."""
 
     state: State
     before: State | None = None
-    """The state before that, if the loading has neither reversed nor jumped since."""
+    """The converged state before `state`, or None if the loading has reversed or jumped since."""
     step_size: float = 1.0
     """The next displacement step, as a share of the largest."""
     arc_length: float = 0.0
@@ -82,7 +82,7 @@ class Predictor:
 
     @property
     def growth(self) -> float:
-        """Of the integral of d, in the last step."""
+        """The growth of the integral of d in the last step."""
         return self.state.damage - self.before.damage if self.before else 0.0
 
     @property

@@ -44,7 +44,7 @@ BEYOND = 3.0
 STALL = 5
 """The search stops once this many times `solver.max_iterations` have gone by with no change in F to speak of."""
 SHORTEST = 4.0**-5
-"""Of the last step. The search gives up when one this short fails."""
+"""The search gives up when a step fails that is this share of the length first tried."""
 
 
 class NoFactor(ConvergenceError):
@@ -57,7 +57,7 @@ class Reduction:
 
     setup: Setup
     states: list[State]
-    """From the unsolved one to the last."""
+    """Every state of the path, from the unsolved one to the last."""
     limit_point: LimitPoint
     """The largest factor of the finite element path."""
     warnings: list[str]
@@ -70,7 +70,7 @@ class Reduction:
 
     @property
     def located(self) -> bool:
-        """If not, `factor` is only a lower bound."""
+        """Whether the largest factor has been located. If not, `factor` is only a lower bound."""
         return bool(self.skin) or self.limit_point.located
 
     def steps_to(self, state: State) -> Iterator[tuple[State, State]]:
@@ -96,14 +96,14 @@ def _staged(driver: Driver, setup: Setup, unsolved: State) -> list[State] | None
 
 
 def _gauge(system: System, change: Array) -> Array:
-    """The pattern that measures a change in z like this one by its largest displacement."""
+    """The arc-length constraint's gradient: it projects a motion on `change`, scaled to the largest displacement."""
     pattern = np.zeros_like(change)
     pattern[:, system.u] = change[:, system.u] * system.volume_gradient[:, [system.d]]
     return pattern * system.largest_displacement(change) / (system.domain.sum(pattern * change) + 1e-300)
 
 
 def _solved(driver: Driver, state: State, change: Array, rise: float, patient: bool) -> State:
-    """The step whose arc length is that of this prediction. If another mechanism takes over, it follows that one."""
+    """Solve the step whose arc length is that of this prediction. If another mechanism takes over, follow that one."""
     system, main = driver.system, driver.system.loads.main
     load, here = state.origin(main)
     system.begin(state, Control(main, "displacement", 0.0))
@@ -120,7 +120,7 @@ def _solved(driver: Driver, state: State, change: Array, rise: float, patient: b
 
 
 def _step(driver: Driver, before: State | None, state: State, stretch: float, careful: bool) -> tuple[State, float]:
-    """A step `stretch` times as long as the last, or shorter if need be; and the stretch for the next."""
+    """Take a step `stretch` times as long as the last, or shorter if need be. Returns it, and the next stretch."""
     solver = driver.newton
     change, rise = (state.z - before.z, state.force - before.force) if before else (0 * state.z, state.force)
     most = SOFTENING if state.max_damage else RISE

@@ -22,13 +22,13 @@ ROUNDING = 1e-6
 @dataclass(frozen=True)
 class SkinSlide:
     factor: float
-    """Infinite if no face can slide in this way."""
+    """The least factor of safety of any face as an infinite slope. It is infinite if no face can slide in this way."""
     points: Array
     """1 at this rank's material points on the faces that slide, and otherwise 0."""
     derivative: Array
-    """Of the factor, with respect to the table of points."""
+    """The derivative of the factor with respect to the table of parameters at the material points."""
     centres: Array
-    """Of the facets that slide, on every rank."""
+    """The centres of the facets that slide, the same on every rank."""
 
 
 class Skin:
@@ -75,7 +75,7 @@ class Skin:
         return np.where(driven, friction * (inwards - uplift) / np.where(driven, along, 1), np.inf)
 
     def slide(self) -> SkinSlide:
-        """On the weakest of the faces that have no cohesion."""
+        """Find the infinite-slope slide of the weakest face that has no cohesion, with its derivative. Collective."""
         system, table, domain = self._system, self._table, self._system.domain
         bare = (self._column(table, "cohesion") == 0) & (self._column(table, "pore_pressure") == 0)
         bare &= system.parameters.breakable[self.points] & (system.case.safety.least_depth == 0)

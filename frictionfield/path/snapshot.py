@@ -32,7 +32,7 @@ _STATE = _same(
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`values` is the same on every rank. The arrays have a row for each of this rank's nodes or material points.
+    """A path as plain data: `values`, the same on every rank, and arrays over this rank's nodes or material points.
 
     An array's key is a state's number and the name of a nodal field or an internal variable, as in `0.damage`.
     """

@@ -29,7 +29,7 @@ class StallMonitor:
         self.budget = PATIENCE * system.case.solver.max_iterations
 
     def stalls(self, predictor: Predictor, iterations: int) -> bool:
-        """Call it after each step, with the iterations that it took."""
+        """Count one more step and the iterations that it took, and return whether the run has now stalled."""
         state, mark, direction = predictor.state, self._mark, predictor.direction
         moved = direction * (state.displacement - mark.origin(state.control.phase)[1])
         fallen = direction * (mark.force - state.force)

@@ -23,6 +23,8 @@ OVERSTRESSED = 1e-7
 
 
 class Stepper:
+    """Adaptive step control: it sizes each step by the predictor's error in force, and cuts a step that fails."""
+
     def __init__(self, solver: StepSolver) -> None:
         self.solver, self.system = solver, solver.system
         self._adaptive = self.system.case.solver.step_tolerance > 0
@@ -51,7 +53,7 @@ class Stepper:
         return FIRST * unit, FINE * unit, SHORTEST * unit
 
     def advance(self, predictor: Predictor, phase: int, target: float) -> Iterator[Predictor]:
-        """Each converged step on the way to the displacement `target`."""
+        """Yield the predictor after each converged step on the way to the displacement `target`."""
         state = predictor.state
         distance = target - state.origin(phase)[1]
         if abs(distance) <= 1e-4 * self._sizes(phase)[0] * self._largest(phase):
@@ -109,16 +111,16 @@ class Stepper:
 
     @staticmethod
     def _turns_back(predictor: Predictor, size: float, fine: float) -> bool:
-        """Whether the path may be about to: it is being followed, or the steps have had to shrink."""
+        """Whether a snap-back may be near: arc-length control is in use, or the steps have had to shrink."""
         return predictor.arc_length > 0 or size <= fine or size < continuation.HANDOVER and predictor.softening
 
     def _way_round(self, predictor: Predictor, goal: Control, size: float) -> Predictor | None:
-        """There may be nothing to jump to, as when a slope collapses. The path itself still leads on."""
+        """Try an arc-length step after a short displacement step has failed in softening, as when a slope collapses."""
         stuck = goal.phase == self.system.loads.main and size <= self._sizes(goal.phase)[1] and predictor.softening
         return continuation.follow(self.solver, predictor, goal.target) if stuck else None
 
     def _attempt(self, predictor: Predictor, control: Control, size: float) -> Predictor:
-        """Raises `StepFailed` unless the step converges, and is either accurate or as short as accuracy asks for."""
+        """Solve one step and size the next. Raises `StepFailed` if it diverges, or is inaccurate and can be cut."""
         system, start, (first, fine, _) = self.system, predictor.state, self._sizes(control.phase)
         guess, allowance = self._guess(predictor, control), predictor.allowance(system, control)
         limit = REJECT * allowance if size > fine else math.inf
@@ -168,7 +170,7 @@ class Stepper:
         return reverses and predictor.state.damage > 0 and bool(self.system.law.lagged)
 
     def _may_lengthen(self, control: Control, size: float, iterations: int) -> bool:
-        """After a laboured step, only every fourth time: the labour may have had nothing to do with its length."""
+        """Whether the step size may grow. After a step of many iterations, that is allowed only every fourth time."""
         return (
             iterations <= self.solver.laboured or round(control.target / size / self._largest(control.phase)) % 4 == 0
         )
@@ -220,7 +222,7 @@ class Stepper:
         return here if low <= first + 1 or control.target / grain - low < 0.5 else low * grain
 
     def _stopped(self, predictor: Predictor, phase: int, news: str) -> ConvergenceError:
-        """`news` has a `{}` for the place where the run has stopped."""
+        """The error for a run that has stopped, with its likely cause. `news` has a `{}` for the place."""
         here = predictor.state.origin(phase)[1]
         place, cause = f"{here:.2%} of stage {phase}", " The body may not carry these loads."
         if phase == self.system.loads.main:

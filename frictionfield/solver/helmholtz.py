@@ -1,4 +1,4 @@
-"""The nodal fields' own equations, which are linear while the rest is held. That of d has bounds."""
+"""The Helmholtz equations of the nodal fields, each linear while the other unknowns are fixed. Only d has bounds."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ ROUNDS = 12
 
 
 class _Distributed:
-    """As `Frontal`, on any number of ranks."""
+    """Cholesky factors from MUMPS, with the interface of `Frontal`, for any number of ranks."""
 
     def __init__(self, matrix: PETSc.Mat) -> None:
         self._factored, (self._x, self._b) = matrix.copy(), matrix.createVecs()
@@ -41,7 +41,7 @@ class _Distributed:
 
 
 class Helmholtz:
-    """One field's matrix, factored on the nodes that are `free`."""
+    """The matrix of one nodal field's equation, mass f - ∇ · (diffusivity ∇f), factored on the `free` nodes."""
 
     def __init__(self, system: System, field: NodalField, free: NDArray[np.bool_]) -> None:
         self._domain, self.column = system.domain, system.equations.columns[field.name]
@@ -59,7 +59,7 @@ class Helmholtz:
         self._factors.prepare(self._matrix, free)
 
     def refresh(self) -> None:
-        """Assemble and factor it at the latest trial."""
+        """Assemble and factor the matrix again, at the latest trial."""
         self._assemble()
         self._factor(self.free)
 
@@ -73,7 +73,7 @@ class Helmholtz:
 
 
 class Bounded(Helmholtz):
-    """That of d, as a variational inequality for PETSc's reduced-space method. `free` follows its inactive set."""
+    """The equation of d as a variational inequality, for PETSc's reduced-space method. `free` is its inactive set."""
 
     def __init__(self, system: System) -> None:
         self._system, self._dirichlet = system, system.dirichlet[:, system.d]
@@ -97,7 +97,7 @@ class Bounded(Helmholtz):
         return np.asarray((self.multiply(change) - self._forces) * ~self._dirichlet)
 
     def apply(self, _pc: PETSc.PC, b: PETSc.Vec, y: PETSc.Vec) -> None:
-        """As SNES's preconditioner. The factors are kept for as long as the inactive set stays."""
+        """Solve on the inactive set, as SNES's preconditioner. The factors are kept until that set changes."""
         inactive, forces = np.zeros_like(self.free), np.zeros(len(self.free))
         inactive[self._snes.getVIInactiveSet().indices - self._x.getOwnershipRange()[0]] = True
         if self._domain.any(self.free != inactive & ~self._dirichlet):
@@ -124,7 +124,7 @@ class Bounded(Helmholtz):
 
 
 class Fields:
-    """All of a law's nodal fields. Arrays are shaped like z."""
+    """The Helmholtz operators of all of a law's nodal fields, as one block-diagonal solver on arrays shaped like z."""
 
     def __init__(self, system: System) -> None:
         self.damage, everywhere = Bounded(system), np.ones_like(system.unbreakable)
@@ -134,7 +134,8 @@ class Fields:
         return iter([*self._others, self.damage])
 
     def solve(self, forces: Array) -> Array:
-        """With d held where the last bounded solve found it on a bound."""
+        """Solve each field's equation for these forces, with d fixed where the last bounded solve left it on a
+        bound."""
         change = np.zeros_like(forces)
         for field in self:
             change[:, field.column] = field.solve(forces[:, field.column])

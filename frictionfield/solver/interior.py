@@ -57,7 +57,7 @@ def _least_stable_mode(iterate: Iterate, start: Array, size: int) -> tuple[float
 
 
 def _convexity_for(growth: float) -> float:
-    """Enough to make the Jacobian definite, with a margin that widens as the instability grows."""
+    """The share of the softening to leave out so that the Jacobian is definite, given the largest eigenvalue."""
     return max(SLIGHT_CONVEXITY / 2, 1 - float(np.interp(growth, *MARGINS)) / max(growth, 0.5))
 
 
@@ -132,7 +132,8 @@ class _Barrier:
             iterate.move_to(z, iterate.trial.load)
 
     def linearised(self) -> tuple[Array, NDArray[np.bool_], Array, Array]:
-        """The residual, the free unknowns, the addition to the Jacobian's diagonal, and the least next z."""
+        """Return the barrier's residual, the free unknowns, its addition to the Jacobian's diagonal, and the least
+        z."""
         iterate, gap = self._iterate, self._gap
         residual, diagonal, least = iterate.trial.residual.copy(), np.zeros_like(iterate.lower), iterate.lower.copy()
         residual[:, self._d] -= self.inside * self._mu / gap

@@ -32,7 +32,7 @@ class StepFailed(Exception):
 
 
 class TooFar(StepFailed):
-    """It might converge, but too far from the prediction to be accepted."""
+    """The step might converge, but too far from its predicted force to be accepted."""
 
 
 class Strayed(StepFailed):
@@ -51,7 +51,7 @@ class Guess:
     load: float
     force: float = 0.0
     growing: bool = False
-    """Whether it continues a growth of damage."""
+    """Whether the prediction continues a growth of damage."""
     seeds: bool = False
     """Whether its damage marks the place of a first band, which a barrier must not move."""
     close: bool = False
@@ -65,11 +65,11 @@ class Direction:
     z: Array
     load: float
     slope: float
-    """Of the energy along it, as far as there is an energy."""
+    """The directional derivative of the energy along the correction, or 0 while there is no energy to descend."""
 
 
 class Iterate:
-    """The current iterate `trial`, and the moves that both solvers make from it."""
+    """One attempt at a step: its Newton iterate `trial`, its errors, and the corrections that both solvers make."""
 
     def __init__(
         self,
@@ -91,7 +91,7 @@ class Iterate:
         self.lower[:, bounded], self.upper[:, bounded] = start.z[:, bounded], 1
         self.convexity = SLIGHT_CONVEXITY if guess.growing else 1.0
         self.accuracy = min(NEWTON, 1e3 * tolerance)
-        """Of the Newton directions. Rough ones would leave noise of the tolerance's size in a differentiated run."""
+        """The relative residual allowed in a Newton direction. A rough one would leave noise in a derivative."""
         self._best: tuple[float, Trial] | None = None
         self.iterations = 0
         self._last = start.z
@@ -104,7 +104,7 @@ class Iterate:
         unbalanced = np.abs(self.trial.residual) * self.movable
         self.reference_force = max(self.system.force_scale, abs(self.trial.force))
         self.force_error = self._sum(unbalanced[:, self.system.u]) / self.reference_force
-        """The sum of the unbalanced forces, over the load."""
+        """The sum of the magnitudes of the unbalanced forces, over the load or the body's typical force."""
         self.damage_scale = self._damage_scale(unbalanced)
         of_stresses = self._sum(unbalanced * self._stress_weights) / self.reference_force
         self.field_error = max(self._sum(unbalanced[:, self.system.d]) / (self.damage_scale + 1e-300), of_stresses)
@@ -136,7 +136,7 @@ class Iterate:
             self.move_to(self._best[1].z, self._best[1].load)
 
     def hold_ground(self) -> None:
-        """The iterate is stable. The state before a snap has the smaller error, but retreating there would cycle."""
+        """Forget the best iterate if this stable one has snapped away from it, since retreating there would cycle."""
         if self._best and abs(self.trial.force - self._best[1].force) > NEARLY_SOLVED * self.reference_force:
             self._best = None
 
@@ -146,7 +146,7 @@ class Iterate:
         return ~(self.system.dirichlet | ((z <= self.lower) & (residual > 0)) | ((z >= self.upper) & (residual < 0)))
 
     def amount(self, z: Array) -> float:
-        """The size of a change in d."""
+        """The size of a change in d: its L¹ norm, weighted by the cost of damage."""
         return self._sum(np.abs(z[:, self.system.d]) * self.system.cost) + 1e-300
 
     @property
@@ -227,7 +227,8 @@ class Iterate:
     def solve(
         self, forces: Array, accuracy: float, prescribed: Array | None = None, gap: float = 0.0
     ) -> tuple[Array, float]:
-        """With the latest Jacobian: the changes in z and in the load that change the controlled quantity by `gap`."""
+        """Solve the bordered system for the changes in z and λ that take up `forces` and close the constraint's
+        `gap`."""
         step, gradient = self.linear.solve(forces, prescribed, accuracy=accuracy), self.system.constraint.gradient
         if gradient is None:
             return step, 0.0

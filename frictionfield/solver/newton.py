@@ -85,7 +85,7 @@ class ActiveSet:
         return int(_REASON.CONVERGED_FNORM_ABS if self._iterate.converged else _REASON.CONVERGED_ITERATING)
 
     def apply(self, _pc: PETSc.PC, _b: PETSc.Vec, y: PETSc.Vec) -> None:
-        """As SNES's preconditioner: the Newton direction on the inactive set."""
+        """Put the Newton direction on the inactive set into y. SNES calls this as its preconditioner."""
         self._guarded(self._find_direction, y)
 
     def _find_direction(self, y: PETSc.Vec) -> None:
@@ -117,19 +117,19 @@ class ActiveSet:
         )
 
     def _chatters(self) -> bool:
-        """The forces are the larger error, and have not halved since the early iterations."""
+        """Whether the unbalanced forces are the larger error, and have not halved since the early iterations."""
         forces = [force for force, _ in self._errors]
         if len(forces) <= self._patience + 1:
             return False
         return forces[-1] > max(min(forces[1:-2]) / 2, self._iterate.tolerance, self._iterate.field_error)
 
     def _stalls(self) -> bool:
-        """The damage is the larger error, and did not halve in the last iteration."""
+        """Whether the equation of d has the larger error, and that did not halve in the last iteration."""
         force, damage = self._errors[-1]
         return len(self._errors) > self._patience and damage > max(self._errors[-2][1] / 2, force)
 
     def _is_obstructed(self) -> bool:
-        """The bounds are in the way of more than a last small correction."""
+        """Whether the bounds on d are in the way of more than a last small correction."""
         return self._iterate.field_error > NEARLY * self._iterate.tolerance or len(self._errors) > 2
 
     def _search(self, y: PETSc.Vec) -> None:
@@ -141,7 +141,7 @@ class ActiveSet:
 
 
 class Newton(StepSolver):
-    """The active-set method, with an interior-point pass whenever that is in trouble or a first band must form."""
+    """Monolithic active-set Newton on u and d, with an interior-point pass if that stalls or a first band must form."""
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
@@ -168,6 +168,6 @@ class Newton(StepSolver):
 
 
 def _first_barrier(iterate: Iterate) -> float:
-    """In proportion to the error in the equation of d, and weaker if the guess lies between two solutions."""
+    """The barrier's first level: in proportion to the error in d, and weaker for a guess between two solutions."""
     level = max(iterate.field_error, MILD_BARRIER**2)
     return min(level if iterate.guess.close else level / MILD_BARRIER, 1.0)

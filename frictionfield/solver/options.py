@@ -34,7 +34,7 @@ def blaming_options(case: Case) -> Iterator[None]:
 
 
 def try_options(system: System, state: State) -> None:
-    """One linear solve, since PETSc reads an option only when it needs it. By then a run has written its folder."""
+    """Try the user's PETSc options in one linear solve, so that bad ones are refused before a run writes its folder."""
     if system.case.solver.petsc:
         with blaming_options(system.case):
             linear = LinearSolver(system)

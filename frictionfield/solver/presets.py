@@ -19,7 +19,7 @@ BOUNDED = {
     "snes_linesearch_type": "none",
     "ksp_type": "preonly",
 }
-"""SNES for the bounds on d."""
+"""The options of PETSc's reduced-space active-set method, which keeps the bounds on d."""
 _DIRECT = {
     "ksp_type": "preonly",
     "pc_type": "lu",
@@ -96,7 +96,7 @@ def _by_fields(domain: Domain, size: int) -> dict[str, Any]:
 
 
 def options(method: str, domain: Domain, size: int) -> dict[str, Any]:
-    """For `size` unknowns a node."""
+    """PETSc's options for a method of linear solution, with `size` unknowns at each node."""
     if method == "multigrid":
         return _MULTIGRID
     if method == "fields":
@@ -125,7 +125,7 @@ def node_order(method: str, domain: Domain) -> Indices:
 
 
 def soft_modes(domain: Domain, size: int, scale: PETSc.Vec) -> PETSc.NullSpace:
-    """For multigrid: rigid motions and uniform fields, in `size` unknowns a node, divided by `scale` or fixed."""
+    """Multigrid's near null space: rigid motions and uniform fields, divided by `scale`, and 0 where that is 0."""
     x = domain.grid.points[domain.node_ids] - domain.grid.points.mean(axis=0)
     axes = np.eye(size)
     modes: list[Array] = [np.tile(axis, (len(x), 1)) for axis in axes]

@@ -21,7 +21,7 @@ ESCAPE = 0.5
 
 
 def _stabilised(hessenberg: Array, margin: float) -> Array:
-    """With each real eigenvalue above 1 - `margin` reflected to below 1, and kept at least that far from it."""
+    """The Hessenberg matrix with each real eigenvalue above 1 - `margin` reflected to at least `margin` below 1."""
     values, modes = np.linalg.eig(hessenberg[:-1])
     unstable = (values.imag == 0) & (values.real > 1 - margin)
     if not unstable.any():

@@ -19,7 +19,7 @@ from frictionfield.solver.schur import gmres_weights
 from frictionfield.solver.step import StepSolver
 
 ROUNDING = 1e-6
-"""Of the largest step: a guess that misses the supports by less than this is put on them."""
+"""A guess that misses the supports by less than this share of the largest step is put on them."""
 YIELD_SEARCH = np.geomspace(1e-6, 1, 40)
 """The shares of the present force that are added, in turn, to find where yield begins."""
 STRAY = 4.0
@@ -55,6 +55,8 @@ class ConvexIterate(Iterate):
 
 
 class Splitting(StepSolver):
+    """Newton–Krylov on the Schur complement of the displacement block, for a law that is convex at fixed fields."""
+
     kind = ConvexIterate
     # Without dilation, a band that is forming can wander through all the soil that a step brings to its strength.
     patience, laboured = 1 / 10, 8
@@ -89,7 +91,7 @@ class Splitting(StepSolver):
             self._check_held()
 
     def _check_held(self) -> None:
-        """An iterate may fly far and come back in a snap. Under dead loads alone, it has found a collapse."""
+        """Raise if the body has left the followed mechanism, or has moved further than its size and so collapsed."""
         iterate, system, control = self._iterate, self.system, self.system.control
         change = iterate.trial.z - system.start.z
         moved = system.largest_displacement(change)
@@ -112,7 +114,7 @@ class Splitting(StepSolver):
             self._unit = Move(self._block.solve(self._unit_forces, prescribed), 1.0)
 
     def _forces(self, move: Move) -> Array:
-        """The change in the residual."""
+        """The linearised change in the residual for a change in z and in the load."""
         return self._block.multiply(move.z) - move.load * self._unit_forces
 
     def _balance(self, forces: Array, prescribed: Array | None = None, gap: float = 0.0) -> Move:

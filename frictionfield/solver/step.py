@@ -33,7 +33,8 @@ class StepSolver(ABC):
         force_window: float = math.inf,
         tolerance: float = math.inf,
     ) -> State:
-        """Raises `StepFailed` if it does not converge, or if the force strays `force_window` from the guess."""
+        """Return the converged state. Raises `StepFailed` if none is found within `force_window` of the guessed
+        force."""
         options = self.system.case.solver
         budget = options.max_iterations if patient else math.ceil(options.max_iterations * self.patience)
         LOG.debug("solving for %s", control)

@@ -1,4 +1,4 @@
-"""The way to `factors.c`, which factors a sequential matrix on a tree of fronts."""
+"""The Python interface to `factors.c`, a multifrontal factorisation of a sequential sparse matrix."""
 
 import ctypes
 import weakref
@@ -36,7 +36,7 @@ class _Tree(ctypes.Structure):
 
 @cache
 def _library() -> ctypes.CDLL:
-    """Compiled and cached as Firedrake's kernels are."""
+    """Load `factors.c`, which is compiled and cached as Firedrake's kernels are."""
     source = files(__package__).joinpath("factors.c").read_text(encoding="utf-8")
     headers = petsctools.get_petsc_dirs(prefix="-I", subdir="include")
     folders = (
@@ -61,7 +61,7 @@ def _gemm() -> int:
 
 
 class Factors:
-    """For BAIJ matrices with `block` unknowns a node, or AIJ ones with one. Arrays go by node, in C's order."""
+    """Multifrontal factors of a BAIJ matrix with `block` unknowns a node, or of an AIJ one. Arrays go node by node."""
 
     def __init__(self, fronts: Fronts, block: int, symmetric: bool) -> None:
         nodes, self._entries = len(fronts.home), len(fronts.columns) * block**2
@@ -80,7 +80,8 @@ class Factors:
         return values
 
     def renew(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> bool:
-        """Whether it found the factors on the `free` unknowns. If not, it is of no more use."""
+        """Factor the matrix on the `free` unknowns. Returns False if that fails, after which this object is
+        unusable."""
         if matrix.getType() != self._type or PETSc.ScalarType is not np.float64:
             raise TypeError(f"the factors need a {self._type} matrix of doubles, not a {matrix.getType()} one")
         if matrix.getInfo()["nz_used"] != self._entries:
@@ -93,13 +94,13 @@ class Factors:
         return not status
 
     def remainder(self, size: int) -> Array:
-        """What elimination adds to the `size` free unknowns that are spared. It lasts until the next `renew`."""
+        """The Schur complement's update on the `size` free interface unknowns. The next `renew` overwrites it."""
         return np.ctypeslib.as_array(_library().remainder_of(self._tree), (size, size))
 
     def forwards(self, x: Array, transpose: bool) -> None:
-        """In place. The unknowns that are spared are left with their condensed forces."""
+        """Overwrite x by forward substitution, which leaves the condensed forces on the interface unknowns."""
         _library().forwards(self._tree, self._whole(x), int(transpose))
 
     def backwards(self, x: Array, transpose: bool) -> None:
-        """In place, once those unknowns have been given their solution."""
+        """Overwrite x by back substitution, once the interface unknowns in it hold their solution."""
         _library().backwards(self._tree, self._whole(x), int(transpose))

@@ -41,7 +41,7 @@ class _Interface:
 
 
 class Frontal:
-    """It does not pivot, so solutions are checked against the matrix, and refined.
+    """A multifrontal direct solver without pivoting, whose solutions are checked and iteratively refined.
 
     Elimination is stable on a matrix that is truly `definite`, so there one sound solution vouches for the factors.
     """
@@ -79,7 +79,7 @@ class Frontal:
         self._factors = self._interface = self._copy = None
 
     def _extended(self, values: NDArray[Any], kind: type) -> NDArray[Any]:
-        """For each unknown of the substructure, with 0 for those of other ranks."""
+        """Spread this rank's values over the unknowns of its substructure, with 0 for those of other ranks."""
         extended: NDArray[Any] = np.zeros((self._part.size, *values.shape[1:]), kind)
         extended[self._part.own] = values
         return extended.ravel()

@@ -26,22 +26,23 @@ class _Front:
 
 @dataclass(frozen=True)
 class Fronts:
-    """Children come before their parents. An array of `starts` cuts the next into one list for each front."""
+    """The assembly tree, with children before parents. An array of `starts` cuts the next into a list for each
+    front."""
 
     starts: Ints
     members: Ints
     """The nodes that a front eliminates, then its border, in the order of elimination."""
     pivots: Ints
-    """How many it eliminates."""
+    """The number of nodes that each front eliminates."""
     parent: Ints
-    """-1 for the last."""
+    """The parent of each front, and -1 for the root."""
     child_starts: Ints
     children: Ints
     rows: Ints
     columns: Ints
-    """The graph, in compressed rows."""
+    """`rows` and `columns` hold the graph of the nodes, in compressed sparse rows."""
     mirror: Ints
-    """Where each of its entries' transpose is."""
+    """For each entry (i, j) of that graph, the position of the entry (j, i)."""
     home: Ints
     """The front that eliminates each node."""
 
@@ -69,7 +70,7 @@ def _merged(graph: csr_array, count: int) -> list[_Front]:
 
 
 def _children_first(root: _Front) -> list[_Front]:
-    """Branch by branch, so that an update is used while it is still in the processor's cache."""
+    """List the fronts in postorder, so that an update is used while it is still in the processor's cache."""
     ahead, fronts = [root], []
     while ahead:
         fronts.append(ahead.pop())
@@ -82,7 +83,7 @@ def _starts(lengths: list[int]) -> Indices:
 
 
 def fronts_of(graph: csr_array, order: Indices, spared: Indices) -> Fronts:
-    """For a symmetric graph, whose nodes are eliminated in about this `order`. The last front holds the others."""
+    """Build the tree that eliminates a symmetric graph's nodes in about this `order`. Its root holds the `spared`."""
     count, nodes = len(order), np.concatenate([order, spared])
     last = _Front([], set(range(count, len(nodes))), _merged(graph[nodes][:, nodes], count))
     fronts = _children_first(last)

@@ -19,7 +19,7 @@ analysed again once the free set has left it, or has shrunk by this factor."""
 
 
 class Krylov:
-    """A KSP on the reduced matrix."""
+    """A linear solver that runs one of PETSc's KSPs on the free rows and columns of the Jacobian."""
 
     def __init__(self, method: str, system: System, overrides: dict[str, Any]) -> None:
         self._method, self._domain, self._d = method, system.domain, system.d
@@ -53,7 +53,7 @@ class Krylov:
         return close and not self._domain.any(free & ~kept)
 
     def _padded(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """With d at the nodes around, which a growing band will soon need."""
+        """The free set, widened by d at the surrounding nodes, which a growing band will soon need."""
         padded, reached, total = free.copy(), np.zeros(free.shape), self._domain.sum
         while total(reached) < total(padded[:, self._d]) and total(padded) <= PADDING * total(free):
             reached[:, self._d] = padded[:, self._d]

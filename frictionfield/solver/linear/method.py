@@ -14,13 +14,14 @@ class LinearSolveFailed(Exception):
 
 
 class Method(Protocol):
-    """After it has raised `LinearSolveFailed` and been closed, it can be prepared again."""
+    """A method of linear solution. After it has raised `LinearSolveFailed` and been closed, it can be prepared
+    again."""
 
     def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
         """Take a new matrix, to solve with its `free` rows and columns."""
 
     def solve(self, forces: Array, transpose: bool, accuracy: float) -> Array:
-        """To a relative residual of `accuracy`, or as rounding allows. What is not free is 0."""
+        """Solve to a relative residual of `accuracy`, or as rounding allows. Unknowns that are not free get 0."""
 
     def close(self) -> None:
         """Free the factors now. Under MPI, PETSc would otherwise keep them until its next collective clean-up."""

@@ -48,7 +48,7 @@ class Reduced:
         self.scale, self._work = self.matrix.createVecs()
 
     def fill(self, whole: PETSc.Mat, free: NDArray[np.bool_]) -> None:
-        """Kept unknowns that are not free get a row and a column of the identity."""
+        """Copy and scale the entries of `whole`. Kept unknowns that are not free get identity rows and columns."""
         matrix, live = self.matrix, free.take(self._places)
         matrix.setValuesCSR(*self._pattern, whole.getValuesCSR()[2].take(self._entries))
         matrix.assemble()

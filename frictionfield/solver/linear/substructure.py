@@ -17,7 +17,7 @@ def _selection(nodes: Indices, block: int = 1) -> PETSc.IS:
 
 
 class Substructure:
-    """Its nodes are this rank's own and the whole interface, in PETSc's order. On one rank there is no interface."""
+    """This rank's own nodes and the whole interface between ranks, in PETSc's order. One rank has no interface."""
 
     def __init__(self, domain: Domain) -> None:
         graph = presets.node_graph(domain)
@@ -38,7 +38,7 @@ class Substructure:
         self.fronts = fronts_of(pattern, inner, self.shared)
 
     def part_of(self, matrix: PETSc.Mat, last: PETSc.Mat | None = None) -> PETSc.Mat:
-        """Collective. The rows and columns of its nodes, written over the `last` ones."""
+        """Extract the rows and columns of this substructure's nodes, reusing the matrix `last`. Collective."""
         rows = _selection(self._nodes, matrix.getBlockSize())
         part = matrix.createSubMatrices([rows], [rows], [last] if last else None)[0]
         rows.destroy()
@@ -57,7 +57,7 @@ _KNOWN: weakref.WeakKeyDictionary[Domain, Substructure] = weakref.WeakKeyDiction
 
 
 def substructure_of(domain: Domain) -> Substructure:
-    """All of a mesh's matrices have one pattern of blocks, and so share this."""
+    """This rank's substructure of a mesh. It is cached, since all of a mesh's matrices have one pattern of blocks."""
     if domain not in _KNOWN:
         _KNOWN[domain] = Substructure(domain)
     return _KNOWN[domain]
