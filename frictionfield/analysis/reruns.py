@@ -17,12 +17,12 @@ BRITTLER = {"cohesion": 1, "residual_cohesion": 1, "tensile_strength": 1, "fract
 """The signs of that change. Roughness comes from the order in which points break, which depends on the brittleness
 Δτ² / (G G_II), so these changes add up in it."""
 MISS, SPREAD = 0.01, 0.05
-"""In elasticity: how far the derivative may lie outside the two one-sided differences, and how far they may differ."""
+"""How far the adjoint's elasticity may lie outside the two one-sided differences, and how far those may differ."""
 
 
 @contextmanager
 def changed(simulation: Simulation, changes: Mapping[str, Any]) -> Iterator[None]:
-    """Within it the simulation has these `parameters`. It is reset before and after."""
+    """A context in which the simulation's `parameters` have these changes. It is reset on entry and on exit."""
     given = dict(simulation.parameters)
     simulation.reset()
     simulation.parameters.update(changes)
@@ -35,7 +35,7 @@ def changed(simulation: Simulation, changes: Mapping[str, Any]) -> Iterator[None
 
 
 def follow(simulation: Simulation, progress: Progress, near: Peak | None = None) -> list[str]:
-    """Follows the loading path, or at least gets past a located peak, and then returns a warning.
+    """Follow the loading path. Returns a warning if the solver gives up after a located peak, and raises if before.
 
     If a peak is expected `near` another, the run stops once it is past that one and its force has clearly fallen.
     """

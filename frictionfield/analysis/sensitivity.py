@@ -46,10 +46,10 @@ def _elasticities(gradient: dict[str, float], values: dict[str, float | None], f
 
 @dataclass(frozen=True)
 class RegionSensitivity:
-    """As in `Sensitivity`, for a change in one region alone."""
+    """The derivatives of the peak force for a change in one region alone, with attributes as in `Sensitivity`."""
 
     values: dict[str, float | None]
-    """None where `Simulation.parameters` has changed the case's."""
+    """The value of each parameter in the region, or None where `Simulation.parameters` has changed the case's."""
     gradient: dict[str, float]
     elasticities: dict[str, float]
     differences: dict[str, Difference] = field(default_factory=dict)
@@ -57,26 +57,35 @@ class RegionSensitivity:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The dictionaries go by `material` key, and `pressure`. Numbers are SI, and angles are degrees."""
+    """The peak force of a case and its derivatives by the adjoint method, as `sensitivity` returns them.
+
+    The dictionaries go by `material` key, and by `pressure`, which is the confining stress. Numbers are SI, and angles
+    are degrees.
+    """
 
     peak_force: float
     peak_displacement: float
     located: bool
+    """Whether the peak has been located between steps. If not, `peak_force` is only that of the largest step."""
     completed: bool
+    """Whether the run reached the end of `loading.path`."""
     values: dict[str, float | None]
-    """None for a parameter that is a field."""
+    """The value of each parameter, or None for one that is a field."""
     gradient: dict[str, float]
-    """For a field, with respect to a uniform change in it. Without a located peak, those for the strength are NaN."""
+    """The derivative of the peak force with respect to each parameter, or to a uniform change in one that is a
+    field. Without a located peak, the derivatives for the strength are NaN."""
     warnings: list[str]
     maps: dict[str, fd.Function] = field(default_factory=dict)
-    """Densities per unit volume, constant in each cell. Their integrals are the `gradient`."""
+    """With `maps`, the derivative per unit volume for each key of the strength, which is constant in each cell. Its
+    integral is the entry of `gradient`."""
     differences: dict[str, Difference] = field(default_factory=dict)
+    """With `verify`, the finite difference of separate runs for each parameter."""
     regions: list[RegionSensitivity] = field(default_factory=list)
-    """One for each of the case's."""
+    """The derivatives for a change in each of the case's regions alone, in their order."""
 
     @property
     def elasticities(self) -> dict[str, float]:
-        """Per cent of the peak force for each per cent of a parameter."""
+        """The per cent change in the peak force F for one per cent of each parameter x, which is (x / F) dF/dx."""
         return _elasticities(self.gradient, self.values, self.peak_force)
 
 
@@ -110,7 +119,7 @@ def sensitivity(
 
 
 def _verify(simulation: Simulation, result: Sensitivity, progress: Callable[[str], None]) -> None:
-    """The case's parameters, and those that a region gives a value of its own."""
+    """Check by finite differences each parameter of the case, and each that a region gives a value of its own."""
     checks: list[tuple[str, str, Sensitivity | RegionSensitivity]] = []
     checks += [(key, key, result) for key in case_values(simulation.case)]
     for number, (region, part) in enumerate(zip(simulation.case.regions, result.regions, strict=True)):
@@ -129,7 +138,7 @@ def _verify(simulation: Simulation, result: Sensitivity, progress: Callable[[str
 
 
 def _slopes(simulation: Simulation, result: Sensitivity) -> dict[str, tuple[float, float, float]]:
-    """For `roughness`: the case's parameters, and those that a region gives a value of its own."""
+    """The argument `slopes` of `roughness`, for the case's parameters and for those that a region states."""
     slopes = {key: (value, value, result.gradient[key]) for key in BRITTLER if (value := result.values.get(key))}
     for number, (region, part) in enumerate(zip(simulation.case.regions, result.regions, strict=True)):
         for key in BRITTLER:
@@ -143,7 +152,7 @@ def _number(value: Any) -> float | None:
 
 
 def _differentiate(simulation: Simulation, maps: bool, progress: Callable[[str], None]) -> tuple[Sensitivity, bool]:
-    """The result, and whether anything had softened by its peak."""
+    """Tape a run and sweep back from its peak. Returns the result, and whether anything had softened by the peak."""
     mesh, case, given = simulation.mesh, simulation.case, simulation.parameters
     values = {key: _number(given[key]) for key in case_values(case) if key != "pressure" or case.loading.confined_axes}
     scalars, cells = fd.FunctionSpace(mesh, "R", 0), fd.FunctionSpace(mesh, "DG", 0)
@@ -227,7 +236,7 @@ def _difference(
     result: Sensitivity,
     progress: Callable[[str], None],
 ) -> Difference:
-    """The mesh stays the same, even where a built-in one would follow the parameter."""
+    """A finite difference of the peak force, on the same mesh even where a built-in one would follow the parameter."""
     key = name.split(".")[-1]
     step = STEP * typical_size(simulation.case, key, value)
     origin = simulation.parameters.get(name, 0.0) if value is None or name != key else value

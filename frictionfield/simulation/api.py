@@ -32,12 +32,15 @@ from frictionfield.simulation.engine import Engine
 
 @dataclass(frozen=True)
 class Peak:
-    """The force of largest magnitude. Under annotation `force` is on the tape."""
+    """The peak of a load curve: the force of largest magnitude so far, as `Simulation.peak` returns it."""
 
     force: float
+    """The peak force with its sign, in N, and in 2D per metre of thickness. Under annotation it is on the tape."""
     displacement: float
+    """The displacement of the loaded boundary at the peak, in m. It has no derivative."""
     located: bool
-    """False if it is only the largest step: the force was still rising there, or the search failed."""
+    """Whether the peak has been located between steps, as a limit point, a corner or a plastic plateau. If not,
+    `force` is only that of the largest step: the force was still rising there, or the search failed."""
 
 
 def _column(reader: Reader, name: str, value: float) -> Any:
@@ -45,16 +48,25 @@ def _column(reader: Reader, name: str, value: float) -> Any:
 
 
 class Simulation:
-    """A case, ready to run.
+    """A finite element simulation of a case, held in memory, to be loaded step by step, read and differentiated.
 
-    `strength(pressure, material)` returns the peak and residual shear strengths, and `degradation(d, m)` returns g;
-    both are written in UFL. If annotation is on when the first step is taken, the run goes on pyadjoint's tape, and
-    its states are kept in `tape_directory` if one is given. All methods are collective.
+    Making one meshes the body and checks the input. The first call that needs a result finds the initial equilibrium
+    and applies the stages. If pyadjoint's annotation is on at that time, the run goes on its tape. Under MPI, every
+    rank must make every call. Bad input raises `InputError`. If the solver gives up it raises `ConvergenceError`, and
+    the simulation stays at its last converged step.
 
-    A Firedrake `mesh` replaces the case's geometry or mesh file, and its markers are the names of its groups.
+    Under `mesh.adapt` the adaptive passes are made before the first step, with `parameters` as they are then. The
+    attribute `mesh` is a coarse mesh until then, and the adapted one from there on, even after `reset`.
 
-    Under `mesh.adapt` the passes are made before the first step, with `parameters` as they are then. `mesh` is a
-    coarse one until that, and theirs from there on, even after `reset`.
+    :param case: The problem to solve, as `load_case` returns it.
+    :param mesh: A Firedrake mesh to replace the case's geometry or mesh file. Its markers are the names of its groups.
+    :param strength: For the law "fei-choo", a function ``strength(pressure, material)`` in UFL that returns the peak
+        and the residual shear strength. Here ``pressure`` is the normal stress on the slip plane, which is positive.
+            The default is c + p tan φ and p tan φ_r.
+    :param degradation: For the law "fei-choo", a function ``degradation(d, m)`` in UFL that returns g. It must fall
+        from 1 at d = 0, where its slope is -m, to 0 at d = 1. The default is the case's `phase_field.degradation`.
+    :param comm: The MPI communicator over which the mesh is distributed.
+    :param tape_directory: A folder in which a taped run keeps its states. By default they are kept in memory.
     """
 
     def __init__(
@@ -76,7 +88,7 @@ class Simulation:
 
     @property
     def _current(self) -> Engine:
-        """Under `mesh.adapt`, this may still be a scout's."""
+        """The present engine, with no adaptive pass made for it. Under `mesh.adapt` it may still be a scout's."""
         return self._source.engine if isinstance(self._source, Passes) else self._source
 
     @property
@@ -87,6 +99,7 @@ class Simulation:
 
     @property
     def case(self) -> Case:
+        """The case that is simulated. It cannot be replaced: make another `Simulation` for another case."""
         return self._source.case
 
     @case.setter
@@ -96,15 +109,17 @@ class Simulation:
 
     @property
     def mesh(self) -> fd.MeshGeometry:
-        """The Firedrake mesh."""
+        """The Firedrake mesh, on which the fields live and on which you can write parameters that vary in space."""
         return self._current.domain.mesh
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The `material` keys and `pressure`, as Functions on the "R" space: the controls for pyadjoint.
+        """The parameters by name, as Functions on the "R" space, which can serve as pyadjoint's controls.
 
-        Before the first step, any but `pressure` can be replaced by a Function or a UFL expression on any mesh, and a
-        UFL tensor under `initial_stress` is added to the case's. Regions apply on top of these.
+        They are the case's `material` keys and `pressure`, which is the confining stress, in SI units and degrees.
+        Before the first step, or after `reset`, any but `pressure` can be replaced by a number, a Function or a UFL
+        expression on any mesh. A UFL tensor under `initial_stress` is added to the case's. Regions apply on top of
+        these. A step after a later change raises `InputError`.
         """
         return self._current.parameters
 
@@ -117,12 +132,16 @@ class Simulation:
         self._current.reset()
 
     def steps(self) -> Iterator[dict[str, float]]:
-        """Follow what is left of `loading.path`, and yield the curve's row for each step, the initial state first."""
+        """Follow what is left of `loading.path`, one converged load step at a time.
+
+        It yields each step's row of the load curve, as a dictionary with the columns of `curve.csv`. If the run has not
+        begun, the first row is that of the initial state, after the stages.
+        """
         for row in self._engine.steps():
             yield taped_on_use(row, partial(_column, self._engine.reader()))
 
     def run(self) -> "Simulation":
-        """Follow what is left of `loading.path`."""
+        """Follow what is left of `loading.path` to its end, and return this simulation."""
         if not annotate_tape():
             adapt(self)  # Its last pass is this run.
         for _ in self.steps():
@@ -130,9 +149,11 @@ class Simulation:
         return self
 
     def advance(self, displacement: float | fd.Function) -> float:
-        """Load to a displacement, whatever `loading.path` says, and return the force there.
+        """Load or unload to a displacement in as many steps as that needs, whatever `loading.path` says.
 
-        The displacement can be a control: an AdjFloat, or a Function on the "R" space.
+        :param displacement: The total displacement of the loaded boundary along `loading.direction`, in m. It can be a
+            control: an AdjFloat, or a Function on the "R" space.
+        :returns: The `force` at that displacement.
         """
         if isinstance(displacement, fd.Function) and not is_scalar(displacement):
             raise InputError('advance: the displacement must be a number or a Function on the "R" space, not a field')
@@ -144,7 +165,7 @@ class Simulation:
 
     @property
     def curve(self) -> dict[str, NDArray[np.float64]]:
-        """The columns of `curve.csv`, so far."""
+        """The load curve so far: an array for each column of `curve.csv`, such as `displacement_m` and `force_N`."""
         self._engine.start()
         rows = self._engine.rows
         readers = [self._engine.reader(number) for number in range(len(rows))]
@@ -156,17 +177,19 @@ class Simulation:
 
     @property
     def force(self) -> float:
+        """The present force on the loaded boundary along `loading.direction`, in N, and in 2D per metre of
+        thickness."""
         force: float = self._engine.reader().column("force_N", self._engine.start().state.force)
         return force
 
     @property
     def displacement(self) -> fd.Function:
-        """A copy of the current displacement field."""
+        """A copy of the present displacement field, in m, as a continuous piecewise linear Function."""
         return self._nodal("displacement")
 
     @property
     def damage(self) -> fd.Function:
-        """A copy of the current phase field."""
+        """A copy of the present phase field d, which is 0 in intact material and 1 on a complete slip surface."""
         return self._nodal("damage")
 
     def _nodal(self, name: str) -> fd.Function:
@@ -174,11 +197,16 @@ class Simulation:
         return engine.reader().field(name, fields.nodal(engine.system, engine.start().state.z, name))
 
     def fields(self) -> dict[str, fd.Function]:
-        """Displacement and damage at the nodes, and the law's outputs in the cells, such as the stress."""
+        """The present fields by name, as new Firedrake Functions.
+
+        `displacement` and `damage` are at the nodes, and the law's outputs are constant in each cell. Both laws give
+        `stress`, `degradation` and `contact_state`. The law "fei-choo" adds `slip` and `slip_normal`, and the plastic
+        law adds `plastic_shear`.
+        """
         return taped_on_use(self._engine.fields(self._engine.start()), self._engine.reader().field)
 
     def peak(self) -> Peak:
-        """The peak so far, located between the steps."""
+        """Locate the peak of the load curve so far. This solves a few trial steps, which leave the run as it is."""
         limit, reader = self._engine.limit_point(), self._engine.reader()
         displacement = limit.state.origin(self._engine.system.loads.main)[1]
         displacement = reader.without_derivative("the peak's displacement", displacement)
@@ -237,7 +265,7 @@ class Simulation:
 
 
 def engine_of(simulation: Simulation, adapted: bool = True) -> Engine:
-    """For the package's own use, as are the next two. If not `adapted`, no pass is made for it."""
+    """The engine behind a simulation, for the package's own use. If not `adapted`, no adaptive pass is made first."""
     return simulation._engine if adapted else simulation._current
 
 

@@ -42,7 +42,7 @@ def _unannotated(case: Case, steps: Iterator[EquilibriumPath]) -> Iterator[Equil
 
 
 class Engine:
-    """All methods are collective."""
+    """One run on one mesh: its equations, its solver, its path so far and its tape. All methods are collective."""
 
     def __init__(
         self, case: Case, given: Mapping[str, Any], comm: MPI.Comm, tape: str | Path | None, grid: Grid | None = None
@@ -92,7 +92,7 @@ class Engine:
         return self._path
 
     def reader(self, row: int = -1) -> Reader:
-        """What puts the results of a row on the tape."""
+        """The `Reader` that puts the results of one row of the curve on the tape."""
         self.start()
         return self._recorder.reader(row)
 
@@ -106,7 +106,7 @@ class Engine:
             self.system.poll = before
 
     def advance(self, displacement: Any) -> Iterator[dict[str, float]]:
-        """`displacement` is a number, or a control that holds one."""
+        """Load to a displacement, which is a number or a control, and yield the curve's row for each step."""
         steps = self._guarded(self.driver.advance(self.start(), float(displacement)))
         for path in self._recorder.advance(displacement, steps):
             self._path = path
@@ -114,7 +114,7 @@ class Engine:
             yield self.rows[-1]
 
     def _guarded(self, steps: Iterator[EquilibriumPath]) -> Iterator[EquilibriumPath]:
-        """The caller's code runs between steps, and may have changed what they rest on."""
+        """Yield the steps, and raise if the caller has changed the parameters, the mesh or the run between two."""
         self._unchanged.check(self.parameters)
         self.domain.check_unmoved()
         for path in _unannotated(self.case, steps):

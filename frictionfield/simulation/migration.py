@@ -25,9 +25,9 @@ def _named(array: Array, widths: dict[str, int], order: tuple[str, ...]) -> dict
 
 
 def _smoothed_again(system: System, state: State) -> Array:
-    """z with its smoothed pressures found afresh, since format 1 smoothed them in another way.
+    """Return z with its smoothed stresses solved for afresh, since format 1 smoothed them in another way.
 
-    Under a very high smoothed pressure no point yields, so each has its stored stress, and the equations are linear.
+    Under a very high smoothed mean stress no point yields, so each has its stored stress, and the equations are linear.
     """
     columns = [system.equations.columns[field.name] for field in system.law.fields if field.is_stress]
     z = state.z.copy()
@@ -40,7 +40,7 @@ def _smoothed_again(system: System, state: State) -> Array:
 
 
 def from_format_1(system: System, old: Snapshot) -> Snapshot:
-    """Collective. `system` must be using the run's parameters."""
+    """Convert a snapshot of format 1 to the present format. Collective. `system` must use the run's parameters."""
     equations = system.equations
     nodes: dict[str, Array] = {}
     points: dict[str, Array] = {}

@@ -156,7 +156,7 @@ class _Job:
                 passes.poll = idle
 
     def _pass(self, simulation: "Simulation", checkpoint: Checkpoint | None, overwrite: bool) -> dict[str, Any] | None:
-        """The run on the simulation's present mesh. None if that has had to be widened."""
+        """Run on the simulation's present mesh, and return the summary, or None if the fine zone had to be widened."""
         from pyadjoint import stop_annotating
 
         from frictionfield.output.writer import RunWriter

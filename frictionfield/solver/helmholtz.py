@@ -134,8 +134,7 @@ class Fields:
         return iter([*self._others, self.damage])
 
     def solve(self, forces: Array) -> Array:
-        """Solve each field's equation for these forces, with d fixed where the last bounded solve left it on a
-        bound."""
+        """Solve each field's equation, with d fixed where the last bounded solve left it on a bound."""
         change = np.zeros_like(forces)
         for field in self:
             change[:, field.column] = field.solve(forces[:, field.column])

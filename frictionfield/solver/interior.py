@@ -132,8 +132,7 @@ class _Barrier:
             iterate.move_to(z, iterate.trial.load)
 
     def linearised(self) -> tuple[Array, NDArray[np.bool_], Array, Array]:
-        """Return the barrier's residual, the free unknowns, its addition to the Jacobian's diagonal, and the least
-        z."""
+        """Return the residual with the barrier, the free unknowns, the Jacobian's added diagonal, and the least z."""
         iterate, gap = self._iterate, self._gap
         residual, diagonal, least = iterate.trial.residual.copy(), np.zeros_like(iterate.lower), iterate.lower.copy()
         residual[:, self._d] -= self.inside * self._mu / gap

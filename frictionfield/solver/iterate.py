@@ -227,8 +227,7 @@ class Iterate:
     def solve(
         self, forces: Array, accuracy: float, prescribed: Array | None = None, gap: float = 0.0
     ) -> tuple[Array, float]:
-        """Solve the bordered system for the changes in z and λ that take up `forces` and close the constraint's
-        `gap`."""
+        """Solve the bordered system for the changes in z and λ that take up `forces` and close the constraint `gap`."""
         step, gradient = self.linear.solve(forces, prescribed, accuracy=accuracy), self.system.constraint.gradient
         if gradient is None:
             return step, 0.0

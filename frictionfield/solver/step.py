@@ -33,8 +33,7 @@ class StepSolver(ABC):
         force_window: float = math.inf,
         tolerance: float = math.inf,
     ) -> State:
-        """Return the converged state. Raises `StepFailed` if none is found within `force_window` of the guessed
-        force."""
+        """Return the converged state, or raise `StepFailed` if none is found within `force_window` of the guess."""
         options = self.system.case.solver
         budget = options.max_iterations if patient else math.ceil(options.max_iterations * self.patience)
         LOG.debug("solving for %s", control)

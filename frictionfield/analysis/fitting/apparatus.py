@@ -19,7 +19,7 @@ class Guess:
 
 
 def offset_key(number: int) -> str:
-    """For the curve at this index."""
+    """The name of the unknown offset of the curve with this index, such as `offset_1` for the first."""
     return f"{OFFSET}_{number + 1}"
 
 

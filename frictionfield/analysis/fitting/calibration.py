@@ -25,23 +25,28 @@ REALIGN = 0.5
 
 @dataclass(frozen=True)
 class Calibration:
-    """The dictionaries go by `material` key, then by any `offset_1`, `offset_2`, ... and `compliance`.
+    """The fitted parameters with their uncertainty, as `calibrate` returns them. Numbers are SI, and angles degrees.
 
-    An error or a correlation is None where the data do not fix the key.
+    The dictionaries go by `material` key, then by any `offset_1`, `offset_2`, ... and `compliance`. An error or a
+    correlation is None where the data do not fix the key.
     """
 
     case: Case
+    """The case with the fitted material."""
     start: dict[str, float]
+    """The values from which the search started."""
     parameters: dict[str, float]
+    """The fitted values."""
     standard_errors: dict[str, float | None]
     correlations: dict[str, dict[str, float | None]]
     misfit: float
     """The root mean square of the residuals, each over its curve's largest force, with every curve counting alike."""
     converged: bool
     forward_runs: int
-    """Every simulation of every curve, with those that failed."""
+    """The number of simulations of all the curves, with those that failed."""
     failed_trials: int
     fits: list[Fit]
+    """The fitted model beside each experiment, in their order."""
     notes: list[str]
     warnings: list[str]
 

@@ -9,25 +9,27 @@ from frictionfield.analysis.fitting.uncertainty import Array, scatter
 from frictionfield.lab.experiments import Experiment
 
 APART = 0.02
-"""Of the largest force: how far a fit may lie from the data at either end, beyond their noise."""
+"""A fit may lie this share of the largest force from the data at either end, beyond their noise."""
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The model's curve beside the measured one, for one experiment."""
+
     experiment: Experiment
     force: Array
-    """At the experiment's rows."""
+    """The model's force at each of the experiment's rows."""
     curve: dict[str, Array]
     """The columns of `curve.csv`."""
     warnings: list[str]
     gauge: Array
     """The curve's displacements as the apparatus would read them, with any offset and compliance."""
     volumetric_strain: Array | None = None
-    """At the experiment's rows, if it was fitted."""
+    """The model's volumetric strain at each of the experiment's rows, if that was fitted."""
 
     @property
     def residual(self) -> Array:
-        """Over the largest measured force."""
+        """The model's force less the measured one at each row, over the largest measured force."""
         return np.asarray((self.force - self.experiment.force) / np.abs(self.experiment.force).max())
 
     @property
@@ -42,7 +44,7 @@ class Fit:
         return bool((np.maximum.accumulate(force) - force).max() > 0.02 * force.max())
 
     def misfit_warnings(self) -> Iterator[str]:
-        """A small misfit can hide a contradiction in a few rows at either end."""
+        """Warn of a large or systematic misfit, and of one in the few rows at either end, which a mean can hide."""
         residual, measured = self.residual, self.experiment.force
         square, factor = scatter(residual)
         if self.misfit > 0.05 or factor > 2.5 and square * factor * 10 / len(residual) > 0.005**2:

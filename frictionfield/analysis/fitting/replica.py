@@ -28,7 +28,7 @@ def _as_accurate_as_needed(case: Case) -> Case:
 
 
 class Replica:
-    """The solver takes its own steps, which resolve the curve, and its results are interpolated to the rows.
+    """The simulation of one experiment. The solver takes its own steps, and its results are interpolated to the rows.
 
     So the cost does not depend on the number of rows, and the data are neither thinned nor smoothed. The gauge reads
     the body's displacement, plus an offset, plus the compliance times the rise in force. `offset` is this curve's key
@@ -46,7 +46,7 @@ class Replica:
         self.simulation = Simulation(_as_accurate_as_needed(zeroed.case(case)))
 
     def run(self, values: Mapping[str, float], progress: Progress | None = None) -> Array:
-        """One forward run: a row for each series."""
+        """Run and tape the model at these values. Returns each series at the measured rows, as a row of an array."""
         simulation, engine = self.simulation, engine_of(self.simulation)
         offset, self._compliance = values[self._offset] if self._offset else 0.0, values.get(COMPLIANCE, 0.0)
         simulation.reset()
@@ -104,7 +104,7 @@ class Replica:
         return low + self._share * (high - low)
 
     def tangents(self, keys: Sequence[str]) -> Array:
-        """Of the latest run: a last axis for the keys, and one tangent sweep for each of the material's."""
+        """The derivatives of the latest run's series, with a last axis for the keys, by the tangent linear model."""
         slopes = (self.at_steps[:, self._steps[1]] - self.at_steps[:, self._steps[0]]) * self._per_length
         columns = []
         for key in keys:

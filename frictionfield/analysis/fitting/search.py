@@ -55,9 +55,9 @@ class _Finished(Exception):
 
 
 class Search:
-    """The functions that `least_squares` calls.
+    """A bounded Gauss–Newton search by SciPy's `least_squares`, with the residual and the Jacobian that it calls.
 
-    Each has a row more for each unknown. Its residual is zero, so it does not move the optimum, but its derivative
+    Both have one more row for each unknown. Its residual is zero, so it does not move the optimum, but its derivative
     damps steps in directions that the data cannot see.
     """
 
@@ -70,7 +70,7 @@ class Search:
         self.failures: list[str] = []
 
     def minimise(self, case: Case, start: Array, trials: int, outdated: Callable[[Array], bool]) -> Point:
-        """On the mesh of `case`. A rough optimum will do where that mesh is `outdated`."""
+        """Minimise the misfit from `start`, on the mesh of `case`. A rough optimum will do where that is `outdated`."""
         keys, self._outdated = self._unknowns.keys, outdated
         if not self.trials:
             self._say(COMPILING)

@@ -25,7 +25,7 @@ def scatter(residual: Array) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """None stands for a parameter that the data do not fix."""
+    """The standard errors and correlations of a fit. None stands for a parameter that the data do not fix."""
 
     errors: dict[str, float | None]
     correlations: dict[str, dict[str, float | None]]
@@ -35,9 +35,10 @@ class Uncertainty:
 def uncertainty(
     sizes: dict[str, float], residuals: Sequence[Array], tangents: Sequence[Array], roughness: float = 0.0
 ) -> Uncertainty:
-    """From each curve's weighted residuals and their derivatives. `sizes` are the parameters' typical sizes.
+    """The linearised covariance J⁺ Σ J⁺ᵀ of a least-squares fit, from each curve's weighted residuals and derivatives.
 
-    `roughness` is the size of a jump in the model's curves, which could have any shape and so does not average out.
+    `sizes` are the parameters' typical sizes. `roughness` is the size of a jump in the model's curves, which could have
+    any shape and so does not average out.
     """
     keys, scale = list(sizes), np.array(list(sizes.values()))
     jacobian = np.vstack(tangents) * scale

@@ -61,7 +61,11 @@ def _check_keys(case: Case, keys: Sequence[str], bounds: Bounds) -> None:
 
 
 class Unknowns:
-    """A modulus and G_II vary by their logarithms. A key fitted with its cap varies as a share of its room."""
+    """The map between the search's variables and the parameters.
+
+    A modulus and G_II vary by their logarithms. A key that is fitted together with its cap, as φ_r is with φ, varies as
+    a share of the room below that cap.
+    """
 
     def __init__(self, case: Case, keys: Sequence[str], bounds: Bounds, experiments: Sequence[Experiment] = ()) -> None:
         _check_keys(case, keys, bounds)
@@ -100,7 +104,7 @@ class Unknowns:
             self.start[i] = (self.first[key] - self.limits[key][0]) / room if room else float(key == RESIDUAL)
 
     def _keep_order(self) -> None:
-        """A key that is not fitted bounds one that is."""
+        """Narrow the limits of the fitted keys, so that they keep φ_r ≤ φ, ψ ≤ φ and c_r ≤ c with the other keys."""
         for key, cap in CAPS.items():
             value, most = (getattr(self.case.material, each) for each in (key, cap))
             if value is None or most is None:
@@ -149,7 +153,7 @@ class Unknowns:
         return values, slopes
 
     def sizes(self, fitted: Case) -> dict[str, float]:
-        """The typical size of each, at the end of a fit."""
+        """The typical size of each parameter, at the end of a fit."""
         return self._sizes | {key: typical_size(fitted, key) for key in self.material}
 
     def at_bounds(self, x: Array) -> list[str]:

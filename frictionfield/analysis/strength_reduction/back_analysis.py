@@ -31,7 +31,7 @@ FLAT = 1e-3
 REACH = 10.0
 """A step beyond the trials makes x at most this many times as large."""
 SOME_COHESION = 1e3
-"""In Pa: the second trial for a cohesion of 0. There the skin of a face slides, whose F has no derivative in c."""
+"""The second trial, in Pa, for a cohesion of 0. At 0 the skin of a face slides, whose F has no derivative in c."""
 STRENGTHS = ("cohesion", "friction_angle", "tensile_strength", "cohesion_gradient")
 """Lowering one of these may draw the surface to ground that it does not yet cross, though dF/dx is 0."""
 

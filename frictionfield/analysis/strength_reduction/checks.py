@@ -31,7 +31,7 @@ def scaling_warnings(model: StrengthReduction, found: Reduction, derivative: Arr
 
 
 def depth_warnings(model: StrengthReduction, found: Reduction, slip: Array) -> Iterator[str]:
-    """A slide that is one cell deep may really be thinner, and then weaker: at worst as weak as with no cohesion."""
+    """Warn of a slide that is one cell deep. It may really be thinner, and at worst as weak as with no cohesion."""
     system, skin = model.system, Skin(model.system, found.setup)
     work = slip * system.parameters.volumes
     if found.skin or system.domain.sum(work[np.unique(skin.points)]) <= system.domain.sum(work) / 2:
@@ -48,7 +48,7 @@ def depth_warnings(model: StrengthReduction, found: Reduction, slip: Array) -> I
 
 
 def _difference(model: StrengthReduction, name: str, value: float, factor: float, derivative: float) -> Difference:
-    """On the same mesh, and on one side only if the other breaks a bound such as ψ ≤ φ."""
+    """A finite difference of F on the same mesh. It is one-sided if the other side fails, or breaks a bound."""
     step, parameters = STEP * value, model.system.parameters
     factors: dict[int, float] = {}
     for side in -1, 1:
@@ -72,7 +72,7 @@ def differences(
     warnings: list[str],
     progress: Callable[[str], None],
 ) -> dict[str, Difference]:
-    """Two more runs for each strength and weight of the case that is not 0, and for each that a region states."""
+    """Check the gradient by two more runs for each strength and weight that is not 0, in the case and its regions."""
     values = dict(case_values(model.case))
     for number, region in enumerate(model.case.regions):
         values |= {f"regions.{number}.{key}": value for key, value in region.material.items()}

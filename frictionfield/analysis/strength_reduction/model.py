@@ -25,7 +25,7 @@ def _named(system: System, table: Array) -> dict[str, Array]:
 
 
 def _unsoftening(system: System, table: Array, residual: bool) -> Array:
-    """The table if nothing softens, from its peak strength or from its residual one."""
+    """The table of parameters for a perfectly plastic soil, at its peak strength or at its `residual` one."""
     changed = table.copy()
     for name, values in system.law.unsoftening(_named(system, table), residual).items():
         changed[:, system.equations.points.columns[name].start] = values
@@ -33,7 +33,10 @@ def _unsoftening(system: System, table: Array, residual: bool) -> Array:
 
 
 class StrengthReduction:
-    """All methods are collective, and none may be called under annotation."""
+    """Strength reductions of one case on one mesh, for any table of parameters, and their adjoint derivatives.
+
+    All methods are collective, and none may be called under annotation.
+    """
 
     def __init__(self, case: Case | Simulation | str | Path, progress: Callable[[str], None] = lambda _: None) -> None:
         self.simulation = case if isinstance(case, Simulation) else Simulation(for_safety(case))
@@ -63,12 +66,19 @@ class StrengthReduction:
         return _named(self.system, table)
 
     def run(self, table: Array | None = None, start: float = 1.0) -> Reduction:
+        """Find the largest factor, by default for the case's parameters.
+
+        With another `table`, the stages are first tried with the strength divided by `start`.
+        """
         self.runs += 1
         setup = self._setup if table is None else replace(self._setup, table=table, reduction=start)
         return reduce_strength(self.engine.driver, setup, self._unsolved, self._progress)
 
     def unsoftened(self, residual: bool) -> Reduction:
-        """If nothing softens. That surface is another, so under `mesh.adapt` it has passes of its own."""
+        """Reduce the strength of a perfectly plastic soil, at its peak strength or at its `residual` one.
+
+        Its slip surface is another, so under `mesh.adapt` it has passes of its own.
+        """
         if not self.case.mesh.adapt:
             return self.run(_unsoftening(self.system, self.table, residual))
         passes = Passes(self.case, {}, self.system.domain.comm, None)
@@ -78,7 +88,8 @@ class StrengthReduction:
         return replace(last.reduction, warnings=last.reduction.warnings + passes.report(last)[1])
 
     def derivative(self, reduction: Reduction) -> Array:
-        """Of the largest factor with respect to the table, from one sweep back."""
+        """The derivative of the largest factor with respect to the table, from one adjoint sweep; NaN if not
+        located."""
         if reduction.skin:
             return reduction.skin.derivative
         self.system.use(reduction.setup)

@@ -36,7 +36,7 @@ POSITIVE = ("density", "saturated_density", "fracture_energy")
 LEAST_SHARE = 0.01
 """A parameter below this share of its mean has all but vanished. A normal distribution does not describe it there."""
 BLOCK = 2_000_000
-"""The correlations that are held at once."""
+"""The number of entries of the correlation matrix that are held in memory at once."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,18 @@ class Reliability:
     index: float
     """Hasofer and Lind's β. It is infinite if the ground stands even without its random strengths."""
     probability_of_failure: float
+    """The first-order probability that F is below 1, which is Φ(-β)."""
     shares: dict[str, float]
-    """Of the variance of ln F at the design point. They add up to 1."""
+    """Each parameter's share of the variance of ln F at the design point. The shares add up to 1."""
     design_point: dict[str, float]
-    """Each parameter there, over its mean. For a field, that is averaged by where it matters."""
+    """Each parameter at the design point, over its mean. A field is averaged, with the sensitivity of F as the
+    weight."""
     variables: int
+    """The number of random variables: one for a uniform parameter, and one for each material point of a field."""
     runs: int
+    """The number of strength reductions that the search used, with that at the means."""
     converged: bool
+    """Whether the search found the design point."""
 
 
 class _Variable:
@@ -82,7 +87,7 @@ class _Variable:
         self._held_back = False
 
     def factor(self) -> tuple[Array, Array]:
-        """On the mean at each point, and the derivative of its logarithm in g."""
+        """The factor on the parameter's mean at each point, and the derivative of its logarithm with respect to g."""
         variation = self.given.variation
         if self.given.distribution == "lognormal":
             spread = np.sqrt(np.log1p(variation**2))
@@ -124,7 +129,7 @@ class _Variable:
 
 
 def _table(model: StrengthReduction, variables: list[_Variable]) -> tuple[Array, Array]:
-    """Before and after what follows from the parameters, such as the weight of the ground above, is brought in line."""
+    """The table with each random parameter scaled, and that table with what follows, such as the overburden."""
     scaled = model.table.copy()
     for variable in variables:
         scaled[:, variable.columns] *= variable.factor()[0][:, None]

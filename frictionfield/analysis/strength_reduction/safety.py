@@ -25,38 +25,49 @@ from frictionfield.simulation.api import Simulation, passes_of
 
 MAPPED = ("cohesion", "friction_angle", "residual_friction_angle", "fracture_energy")
 PROCESS_ZONE = 50.0
-"""G G_II / Δτ², over L, from which halving L has moved a factor by under 2%."""
+"""The ductility G G_II / (L Δτ²) above which halving L has moved a factor of safety by under 2%."""
 SOFTENED = 1e-3
 """The largest d below which softening has taken nothing from the factor."""
 SURFACE = 0.2
-"""Of the fastest slip: where it is more than this, a point is on the surface."""
+"""A point is on the slip surface where its rate of slip is more than this share of the largest."""
 
 
 @dataclass(frozen=True)
 class Safety:
-    """Numbers are SI, and angles are degrees. A bound that could not be found is None, and a warning says why."""
+    """The factor of safety of a case with its bounds, gradient and slip surface, as `safety` returns them.
+
+    Numbers are SI, and angles are degrees. A bound that could not be found is None, and a warning says why.
+    """
 
     factor_of_safety: float
+    """The largest factor F by which the strength can be divided while the body stands, with softening."""
     at_peak_strength: float | None
+    """F if the soil keeps its peak strength and never softens, which is the upper bound. None without `bounds`."""
     at_residual_strength: float | None
+    """F if the soil starts at its residual strength, which is the lower bound. None without `bounds`."""
     located: bool
-    """If false, `factor_of_safety` is only a lower bound, and the gradient is NaN."""
+    """Whether the largest factor has been located. If not, `factor_of_safety` is only a lower bound, and the
+    gradient is NaN."""
     gradient: dict[str, float]
-    """By `material` key."""
+    """The derivative of F with respect to each `material` key, by the adjoint method."""
     region_gradients: list[dict[str, float]]
-    """The same for a change in each region alone."""
+    """For each of the case's regions in order, the derivative of F for a change of each key in that region alone."""
     warnings: list[str]
+    """The reasons to doubt these numbers. Read them before you use one."""
     curve: dict[str, Array]
-    """`displacement_m`, the sum of each step's largest, and the `factor` there."""
+    """The path of the reduction, as the arrays `factor` and `displacement_m`. The second is the path's arc length:
+    the sum of each step's largest displacement, plus a term of the size of the elastic range for the change in F."""
     surface: fd.Function
-    """The plastic shear strain of the last step, over its largest, in each cell."""
+    """The plastic strain increment of the last step in each cell, over its largest, which shows the slip surface."""
     maps: dict[str, fd.Function]
-    """For the strength's keys: densities per unit volume, whose integrals are the gradient of a change everywhere."""
+    """For each key of the strength, the derivative of F per unit volume, which is constant in each cell. Its
+    integral is the derivative for the same change everywhere."""
     factorisations: int
+    """The number of matrix factorisations, as a measure of the cost."""
     reliability: Reliability | None
-    """If the case has `[[random]]` parameters."""
+    """The result of the first-order reliability method, if the case has `[[random]]` parameters, and otherwise None."""
     adaptation: dict[str, Any] | None = None
-    """Under `mesh.adapt`, its passes and its estimate of the error."""
+    """Under `mesh.adapt`, the record of its passes and its estimate of the error, and otherwise None."""
     surface_points: Array = field(default_factory=lambda: np.empty((0, 2)))
     """The slip surface as rows of coordinates. In 2D they are in order, from its upper end to its lower."""
     differences: dict[str, Difference] = field(default_factory=dict)
@@ -70,11 +81,21 @@ def safety(
     verify: bool = False,
     progress: Callable[[str], None] = lambda message: None,
 ) -> Safety:
-    """Applies a case's stages, and then divides its strengths and G_II by the largest factor that it stands with.
+    """Find the factor of safety of a case by finite element strength reduction, with softening.
 
-    It uses the plastic law, and leaves out any main loading. Without `bounds` it does not find the factors at peak and
-    at residual strength, which take a run each. `verify` checks the gradient by two more runs for each strength and
-    weight. Read the result's `warnings` before you use a number.
+    The stages are applied first. Then the cohesions, the tensile strength, the tangents of the friction and dilation
+    angles, and G_II are all divided by a rising factor F. Equilibrium is followed by arc-length continuation to the
+    largest F, and one adjoint sweep gives its gradient. Read the result's `warnings` before you use a number. Under
+    MPI, every rank calls this.
+
+    :param case: A `Case`, a built-in name or a TOML file, which is run under the plastic law and without its main
+        loading. It can also be a `Simulation` whose case has ``loading.control = "strength"``, for parameters that vary
+            in space.
+    :param bounds: Whether to find the factors at the peak and at the residual strength too, by up to one run each.
+    :param verify: Whether to check the gradient by finite differences, with two more runs for each strength and weight.
+    :param progress: A function that is called with each line of text about the progress.
+    :raises InputError: If the case is not valid.
+    :raises ConvergenceError: If the solver gives up while F is still rising, or if F is not between 1/64 and 64.
     """
     with stop_annotating():
         progress("Compiling the kernels, unless they are cached from an earlier run...")
@@ -143,7 +164,7 @@ def _in_cells(model: StrengthReduction, name: str, values: Array) -> fd.Function
 
 
 def _surface(model: StrengthReduction, found: Reduction, warnings: list[str]) -> fd.Function:
-    """Where the last step slips. Adds a warning if the cells or L are too large for the slide there."""
+    """The rate of slip in the last step, over its largest. Adds a warning if the cells or L are too large for it."""
     system = model.system
     system.use(found.setup)
     system.show(found.states[-1])

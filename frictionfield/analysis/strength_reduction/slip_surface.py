@@ -21,7 +21,7 @@ LEVEL = 0.5
 """The contour is at this share of the typical speed in the band, which is itself about half that of the mass. A higher
 one would cut through a mass whose parts move at different speeds."""
 WIDTH = 1.5
-"""In cells: the standard deviation of the Gaussian window in which the slip is averaged."""
+"""The standard deviation, in cells, of the Gaussian window in which the slip is averaged."""
 SLIGHT = 0.1
 """A contour through cells that slip less than this share of the band's typical slip is inside the mass."""
 
@@ -39,7 +39,7 @@ def _typical(values: Array, weights: Array) -> float:
 
 
 def _contour(grid: Grid, excess: Array, slip: Array) -> Array:
-    """Of the lines on which `excess` is 0, the one that slips most, as points in order. It uses marching triangles."""
+    """The zero contour of `excess` that slips most, as points in order, found by marching triangles."""
     triangles = grid.cells if grid.simplicial else np.vstack([grid.cells[:, :3], grid.cells[:, [0, 2, 3]]])
     edges = np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]], axis=2)
     first, second = edges[(excess[edges[..., 0]] > 0) != (excess[edges[..., 1]] > 0)].T
@@ -89,7 +89,7 @@ def trace(case: Case, grid: Grid, speed: Array, slip: Array) -> Array:
 
 
 def _one_face(centres: Array) -> Array:
-    """Of the faces whose skins slide, such as both sides of an embankment, the one with most facets, from its top."""
+    """The centres along one sliding face, from its top. Where several faces slide, it is the one with most facets."""
     along = centres[np.lexsort(centres.T[::-1])]
     steps = np.diff(along, axis=0)
     gaps = np.linalg.norm(steps, axis=1)

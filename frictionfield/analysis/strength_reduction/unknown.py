@@ -90,7 +90,7 @@ class Unknown:
         return float(x) if self._direction is None else (x * self._direction + 0.0).tolist()
 
     def shown(self, x: float) -> str:
-        """The same for a message, with its unit."""
+        """The key's value as text for a message, with its unit."""
         return stated(self.key, self.value(x))
 
     def case_at(self, x: float) -> Case:

@@ -13,24 +13,26 @@ from frictionfield.path.reduction import Reduction, reduce_strength
 from frictionfield.simulation.engine import Engine
 
 AHEAD = 0.3
-"""Of the last leg of the path."""
+"""A scout whose force is still rising goes on past its path by this share of the path's last leg."""
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a pass leaves behind: the states that show its bands, and its peak force or factor of safety."""
+
     setup: Setup
     before: State
     top: State
     last: State
-    """The step with the largest force or factor, between the one before it and the last of all."""
+    """`top` has the largest force or factor, `before` is the state before it, and `last` ends the pass."""
     value: Callable[[], float]
-    """Locates the peak force, or gives the factor of safety."""
+    """A function that locates the peak force, or gives the factor of safety."""
     completed: bool = True
     reduction: Reduction | None = None
 
 
 Follow = Callable[[Engine], Outcome]
-"""Raises `ConvergenceError` only if there is nothing to show."""
+"""A function that runs one pass. It raises `ConvergenceError` only if there is nothing to show."""
 
 
 def so_far(engine: Engine) -> Outcome:
@@ -40,7 +42,7 @@ def so_far(engine: Engine) -> Outcome:
 
 
 def loaded(engine: Engine, stops: Callable[[], bool] = lambda: False) -> Outcome:
-    """Along `loading.path`, as far as the solver gets, or until it `stops` after a step."""
+    """Run a pass along `loading.path`, as far as the solver gets, or until `stops` returns True after a step."""
     try:
         for _ in engine.steps():
             if stops():
@@ -69,7 +71,7 @@ def of_reduction(found: Reduction) -> Outcome:
 
 
 def weakened(engine: Engine, change: Callable[[System, Array], Array] | None = None) -> Outcome:
-    """To the largest factor of safety; with `change`, for another table of parameters."""
+    """Run a pass of strength reduction to its largest factor. `change` first alters the table of parameters."""
     setup, unsolved = engine.system.configure(localised(engine.parameters, engine.domain))
     setup = replace(setup, table=change(engine.system, setup.table)) if change else setup
     return of_reduction(reduce_strength(engine.driver, setup, unsolved))

@@ -23,19 +23,20 @@ SCOUT_RESOLUTION = 2.0
 """A scout's L/h, if the bound on L allows."""
 SCOUT_TOLERANCES = {"tolerance": 1e-3, "step_tolerance": 2e-2}
 MARGIN = 0.5
-"""In L: how far the fine zone reaches beyond the cells that slipped. Each widening doubles it."""
+"""The fine zone reaches this many L beyond the cells that slipped. Each widening doubles that."""
 ASTRAY, WIDENINGS = 0.03, 4
 """A pass is run again on a wider zone if more than this share of its bands is at the zone's edge; at most so often."""
 GROWTH = 1.25
 """From its peak on, the first pass is checked each time that the integral of d has grown by this factor."""
 DOUBTFUL = 0.05
-"""An error estimate that draws a warning."""
+"""The estimate of the relative error above which a warning is given."""
 
 
 class Passes:
-    """`engine` is the first scout's, then each pass's, and at last the case's own. All methods are collective.
+    """The sequence of runs on ever finer meshes that `mesh.adapt` makes. All methods are collective.
 
-    With a `grid`, the scouting is taken as done.
+    `engine` is the first scout's, then each pass's, and at last the case's own. With a `grid`, the scouting is taken as
+    done.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class Passes:
         self.records, self.scouted, self._accepted = list(records), True, False
 
     def reopen(self) -> None:
-        """The pass on the present mesh is to be run, or run again, by the caller."""
+        """Withdraw the acceptance of the pass on the present mesh, since the caller is about to run it again."""
         if self._accepted:
             self.records.pop()
         self._accepted = False
@@ -95,7 +96,7 @@ class Passes:
             return loaded(self.engine, self.has_strayed)
 
     def has_strayed(self) -> bool:
-        """Call it after each step. If the band has already left the fine zone, the rest of the pass would be wasted."""
+        """Whether the band has already left the fine zone, so that the pass should stop. Call it after each step."""
         path = self.engine.start()
         is_first = self.scouted and WIDENINGS and all(each["scout"] for each in self.records)
         if not (is_first and path.bracket.encloses_peak and path.state.damage > GROWTH * self._checked_damage):
@@ -120,7 +121,11 @@ class Passes:
         )
 
     def _scout(self, follow: Follow | None, size: float) -> Outcome | None:
-        """Pressures may put a scout's L past its bound. An error that stays at the case's own L is the case's."""
+        """Run one scout, or return None if the solver gives up at its start.
+
+        The stress may put a scout's L past its bound, and L is then halved. An error that stays at the case's own L is
+        the case's, and is raised.
+        """
         while True:
             try:
                 outcome = self._follow(follow)
@@ -168,7 +173,7 @@ class Passes:
             return False
 
     def settle(self, follow: Follow | None = None) -> Outcome:
-        """All the passes, off the tape. `engine` is left at the end of the last."""
+        """Make all the passes, off the tape, and return the last. `engine` is left at its end."""
         try:
             self.scout(follow)
             with stop_annotating():
@@ -180,7 +185,7 @@ class Passes:
         return outcome
 
     def _estimate(self) -> float | None:
-        """The change since the last scout, carried on to no size at all as if the error were of first order."""
+        """The relative error of the result, by Richardson extrapolation from the last scout at first order."""
         scouts = [each for each in self.records if each["scout"]]
         if not (scouts and self._accepted):
             return None
@@ -191,7 +196,7 @@ class Passes:
         return float(abs(before[self._key] / now[self._key] - 1) / max(shrunk - 1, 1))
 
     def report(self, outcome: Outcome) -> tuple[dict[str, Any], list[str]]:
-        """For the summary of what `engine` has run, with its warnings."""
+        """The summary's `adaptation` entry for the pass that `engine` has run, and the warnings that go with it."""
         with stop_annotating():
             astray = Trace(self.engine.system, outcome).astray(self._mesher.finest)
         error, name = self._estimate(), "factor" if self._key == "factor_of_safety" else "peak"

@@ -23,9 +23,9 @@ FLANK = 0.75
 BROKEN = 0.75
 """A cell whose d is past this is on a band, however little it has slipped."""
 SLIGHT = 0.1
-"""Of the elastic range: an inelastic strain that is too small to tell where a band will be."""
+"""An inelastic strain below this share of the elastic range is too small to tell where a band will be."""
 DOUBT = 0.6
-"""In cells of one pass: how far from its middle line a band may lie in the next."""
+"""A band may lie this many of one pass's cells away from its middle line in the next pass."""
 COARSE = 1.6
 """A cell this many times the size that was asked for is outside the fine zone."""
 
@@ -50,7 +50,7 @@ def _median(values: Array, weights: Array) -> float:
 
 
 class Trace:
-    """Making one is collective, and it is then the same on every rank."""
+    """The cells in which a pass's bands lie. Making one is collective, and it is then the same on every rank."""
 
     def __init__(self, system: System, outcome: Outcome) -> None:
         self._grid, slab = system.domain.grid, bool(system.case.geometry.thickness)
@@ -80,14 +80,14 @@ class Trace:
         return np.asarray(slip / _median(slip, slip**2 * self._areas) if slip.any() else slip)
 
     def _ridge(self, shares: Array) -> Array:
-        """Without the bands' flanks."""
+        """The shares of slip, with 0 in the cells that are only on a band's flank."""
         most = np.zeros(len(self._grid.points))
         np.maximum.at(most, self._grid.cells, shares[:, None])
         return np.asarray(shares * (shares >= FLANK * np.minimum(most[self._grid.cells].max(axis=1), 1)))
 
     @property
     def band_size(self) -> float | None:
-        """Of the cells that the bands are in."""
+        """The median size of the cells that the bands are in, or None if there is no band."""
         core = self._share >= CORE
         return _median(self._sizes[core], self._areas[core]) if core.any() else None
 

@@ -80,8 +80,7 @@ class Factors:
         return values
 
     def renew(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> bool:
-        """Factor the matrix on the `free` unknowns. Returns False if that fails, after which this object is
-        unusable."""
+        """Factor the matrix on the `free` unknowns. Returns False if that fails, which leaves this object unusable."""
         if matrix.getType() != self._type or PETSc.ScalarType is not np.float64:
             raise TypeError(f"the factors need a {self._type} matrix of doubles, not a {matrix.getType()} one")
         if matrix.getInfo()["nz_used"] != self._entries:

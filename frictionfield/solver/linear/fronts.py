@@ -26,8 +26,7 @@ class _Front:
 
 @dataclass(frozen=True)
 class Fronts:
-    """The assembly tree, with children before parents. An array of `starts` cuts the next into a list for each
-    front."""
+    """The assembly tree, children before parents. An array of `starts` cuts the next into a list for each front."""
 
     starts: Ints
     members: Ints

@@ -14,8 +14,7 @@ class LinearSolveFailed(Exception):
 
 
 class Method(Protocol):
-    """A method of linear solution. After it has raised `LinearSolveFailed` and been closed, it can be prepared
-    again."""
+    """A method of linear solution. It can be prepared again after it has raised `LinearSolveFailed` and been closed."""
 
     def prepare(self, matrix: PETSc.Mat, free: NDArray[np.bool_]) -> None:
         """Take a new matrix, to solve with its `free` rows and columns."""
