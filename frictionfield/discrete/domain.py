@@ -70,7 +70,7 @@ class Domain:
         return fd.ds(markers, domain=self.mesh, degree=2)
 
     def in_grid_order(self, function: fd.Function) -> NDArray[np.float64]:
-        """Collective. The values of a scalar that is constant in each cell, for all of the grid's cells."""
+        """Gather a cellwise constant scalar into an array over all of the grid's cells. Collective."""
         mine, rows = np.zeros(len(self.grid.cells)), function.function_space().cell_node_list
         mine[self.cell_ids] = function.dat.data_ro[rows[: len(self.cell_ids), 0]]
         return np.asarray(self.comm.allreduce(mine))

@@ -57,7 +57,7 @@ def _canonical(rows: Indices, dimension: int) -> Indices:
 
 
 def case_on(case: Case, mesh: fd.MeshGeometry) -> Case:
-    """Collective. The case with this mesh in place of its own, and the mesh's markers as the names of groups."""
+    """Return the case with this mesh in place of its own, and its markers as the names of groups. Collective."""
     if not isinstance(mesh, fd.MeshGeometry):
         raise InputError(f"mesh: must be a Firedrake mesh, not {type(mesh).__name__}; give a file as mesh.file")
     element = mesh.coordinates.ufl_element()

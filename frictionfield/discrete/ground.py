@@ -1,7 +1,7 @@
 """Water, K0, earthworks and a seismic force, in UFL. The laws see none of it: they work in effective stress.
 
-A table acts by the body force -∇p. That equals the pore pressure within the ground together with the pressure of free
-water on all of its surface, so no boundary need be found, and the depth of water over the ground leaves no error.
+A water table acts by the body force -∇p. That equals the pore pressure p in the ground together with the pressure of
+free water on all of its surface, so no boundary need be found, and the depth of water above leaves no error.
 """
 
 from collections.abc import Mapping

@@ -1,7 +1,7 @@
 """How far the stress lies outside the peak Mohr–Coulomb envelope.
 
 Neither law keeps it inside. The paper's limits the stress on one plane only, and the plastic law takes its strength
-from a smoothed pressure.
+from a smoothed mean stress.
 """
 
 from collections.abc import Callable

@@ -193,13 +193,13 @@ class Stepper:
         return released if fell and released > max(error, LEAST_SNAP * spent) else 0.0
 
     def _onset(self, predictor: Predictor, control: Control) -> float | None:
-        """If damage is at rest and this step would start it: the displacement just before it does."""
+        """The displacement just before damage starts, if it is at rest and this step would start it; or else None."""
         if predictor.before is None or predictor.growth > 0:
             return None
         system, here = self.system, predictor.state.displacement
 
         def overstressed(displacement: float) -> bool:
-            """On the planes that the step starts with, or on those that it would leave."""
+            """Whether an intact node passes its strength, on the step's first planes or on those that it leaves."""
             guess, start = predictor.predict(system, replace(control, target=displacement)), predictor.state
             while True:
                 system.begin(start, control)

@@ -138,11 +138,12 @@ def _tables(case: Case) -> dict[str, Any]:
 def load_case(source: str | Path, overrides: Mapping[str, object] | None = None) -> Case:
     """Read a case, check it, and return it as a frozen `Case` in SI units and degrees.
 
-    :param source: The name of a built-in case, such as ``"simple-shear"``, or the path of a TOML file. Paths within a
-        file are relative to its folder.
-    :param overrides: New values by dotted key, such as ``{"material.cohesion": "40 kPa", "regions.0.radius": 0.01}``.
-        They are written as in a case file, with or without units, and None removes a key.
-    :raises InputError: If the file cannot be read, or a key is unknown, missing or out of its range.
+    - `source` is the name of a built-in case, such as `"simple-shear"`, or the path of a TOML file. Paths within a file
+      are relative to its folder.
+    - `overrides` gives new values by dotted key, such as `{"material.cohesion": "40 kPa", "regions.0.radius": 0.01}`.
+      They are written as in a case file, with or without units, and None removes a key.
+
+    It raises `InputError` if the file cannot be read, or if a key is unknown, missing or out of its range.
     """
     path = _locate(source)
     data = _parse(path)

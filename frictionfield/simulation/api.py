@@ -50,23 +50,22 @@ def _column(reader: Reader, name: str, value: float) -> Any:
 class Simulation:
     """A finite element simulation of a case, held in memory, to be loaded step by step, read and differentiated.
 
+    - `case` is the problem to solve, as `load_case` returns it.
+    - `mesh` is a Firedrake mesh to replace the case's geometry or mesh file. Its markers are the names of its groups.
+    - `strength(pressure, material)` is a function in UFL that returns the peak and the residual shear strength, for the
+      law "fei-choo". Here `pressure` is the normal stress p on the slip plane, which is positive. The default gives c +
+      p tan φ and p tan φ_r.
+    - `degradation(d, m)` is a function in UFL that returns g, for the law "fei-choo". It must fall from 1 at d = 0,
+      where its slope is -m, to 0 at d = 1. The default is the case's `phase_field.degradation`.
+    - `comm` is the MPI communicator over which the mesh is distributed. Every rank must make every call.
+    - `tape_directory` is a folder in which a taped run keeps its states. By default they are kept in memory.
+
     Making one meshes the body and checks the input. The first call that needs a result finds the initial equilibrium
-    and applies the stages. If pyadjoint's annotation is on at that time, the run goes on its tape. Under MPI, every
-    rank must make every call. Bad input raises `InputError`. If the solver gives up it raises `ConvergenceError`, and
-    the simulation stays at its last converged step.
+    and applies the stages. If pyadjoint's annotation is on at that time, the run goes on its tape. Bad input raises
+    `InputError`. If the solver gives up it raises `ConvergenceError`, and the last converged step is kept.
 
     Under `mesh.adapt` the adaptive passes are made before the first step, with `parameters` as they are then. The
     attribute `mesh` is a coarse mesh until then, and the adapted one from there on, even after `reset`.
-
-    :param case: The problem to solve, as `load_case` returns it.
-    :param mesh: A Firedrake mesh to replace the case's geometry or mesh file. Its markers are the names of its groups.
-    :param strength: For the law "fei-choo", a function ``strength(pressure, material)`` in UFL that returns the peak
-        and the residual shear strength. Here ``pressure`` is the normal stress on the slip plane, which is positive.
-            The default is c + p tan φ and p tan φ_r.
-    :param degradation: For the law "fei-choo", a function ``degradation(d, m)`` in UFL that returns g. It must fall
-        from 1 at d = 0, where its slope is -m, to 0 at d = 1. The default is the case's `phase_field.degradation`.
-    :param comm: The MPI communicator over which the mesh is distributed.
-    :param tape_directory: A folder in which a taped run keeps its states. By default they are kept in memory.
     """
 
     def __init__(
@@ -149,11 +148,10 @@ class Simulation:
         return self
 
     def advance(self, displacement: float | fd.Function) -> float:
-        """Load or unload to a displacement in as many steps as that needs, whatever `loading.path` says.
+        """Load or unload to a displacement, whatever `loading.path` says, and return the `force` there.
 
-        :param displacement: The total displacement of the loaded boundary along `loading.direction`, in m. It can be a
-            control: an AdjFloat, or a Function on the "R" space.
-        :returns: The `force` at that displacement.
+        `displacement` is the total displacement of the loaded boundary along `loading.direction`, in m. It is reached
+        in as many steps as accuracy needs. It can be a control: an AdjFloat, or a Function on the "R" space.
         """
         if isinstance(displacement, fd.Function) and not is_scalar(displacement):
             raise InputError('advance: the displacement must be a number or a Function on the "R" space, not a field')

@@ -194,7 +194,7 @@ class Splitting(StepSolver):
             return overshot or iterate.force_error * iterate.reference_force > worst_force
 
         def slope_at(share: float) -> float:
-            """From -1 at the start, to 0 at the end if the linearisation held."""
+            """The energy's scaled slope: -1 at the start, and 0 at the end if the linearisation holds."""
             iterate.move_to(start.z + share * move.z, start.load + share * move.load)
             return (self._sum(iterate.trial.residual * free) - (1 - share) * (first + curvature)) / curvature
 

@@ -42,9 +42,9 @@ class Safety:
     factor_of_safety: float
     """The largest factor F by which the strength can be divided while the body stands, with softening."""
     at_peak_strength: float | None
-    """F if the soil keeps its peak strength and never softens, which is the upper bound. None without `bounds`."""
+    """The factor if the soil keeps its peak strength and never softens. It is None without `bounds`."""
     at_residual_strength: float | None
-    """F if the soil starts at its residual strength, which is the lower bound. None without `bounds`."""
+    """The factor if the soil starts at its residual strength. It is None without `bounds`."""
     located: bool
     """Whether the largest factor has been located. If not, `factor_of_safety` is only a lower bound, and the
     gradient is NaN."""
@@ -81,21 +81,20 @@ def safety(
     verify: bool = False,
     progress: Callable[[str], None] = lambda message: None,
 ) -> Safety:
-    """Find the factor of safety of a case by finite element strength reduction, with softening.
+    """Find the factor of safety of a case by finite element strength reduction, with softening, and return a `Safety`.
 
     The stages are applied first. Then the cohesions, the tensile strength, the tangents of the friction and dilation
     angles, and G_II are all divided by a rising factor F. Equilibrium is followed by arc-length continuation to the
-    largest F, and one adjoint sweep gives its gradient. Read the result's `warnings` before you use a number. Under
-    MPI, every rank calls this.
+    largest F, and one adjoint sweep gives its gradient. Read the result's `warnings` before you use a number.
 
-    :param case: A `Case`, a built-in name or a TOML file, which is run under the plastic law and without its main
-        loading. It can also be a `Simulation` whose case has ``loading.control = "strength"``, for parameters that vary
-            in space.
-    :param bounds: Whether to find the factors at the peak and at the residual strength too, by up to one run each.
-    :param verify: Whether to check the gradient by finite differences, with two more runs for each strength and weight.
-    :param progress: A function that is called with each line of text about the progress.
-    :raises InputError: If the case is not valid.
-    :raises ConvergenceError: If the solver gives up while F is still rising, or if F is not between 1/64 and 64.
+    - `case` is a `Case`, a built-in name or a TOML file, which is run under the plastic law and without its main
+      loading. For parameters that vary in space, give a `Simulation` whose case has `loading.control = "strength"`.
+    - `bounds` also finds the factors at the peak and at the residual strength, by up to one more run each.
+    - `verify` checks the gradient by finite differences, with two more runs for each strength and weight.
+    - `progress` is called with each line of text about the progress.
+
+    It raises `InputError` if the case is not valid, and `ConvergenceError` if the solver gives up while F is still
+    rising, or if F is not between 1/64 and 64. Under MPI, every rank calls it.
     """
     with stop_annotating():
         progress("Compiling the kernels, unless they are cached from an earlier run...")

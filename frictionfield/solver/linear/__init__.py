@@ -32,7 +32,7 @@ class LinearSolver:
         self._use(self._methods[0])
         self.factorisations = 0
         self._pause, self._waited = 1, 0
-        """For how many matrices the first method is set aside, and how many have come since the last change."""
+        """The number of matrices for which the first method is set aside, and the number since the last change."""
 
     def _use(self, method: str) -> None:
         self.method, self._waited = method, 0
