@@ -9,6 +9,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any
 
+import matplotlib
+
 from frictionfield.output.results import Results
 
 HERE = Path(__file__).parent
@@ -192,6 +194,41 @@ def factor_of_safety() -> None:
         row("xslope", result["cells"], result["factor"], f"{seconds:.1f}")
 
 
+def first_run() -> None:
+    """`safety` with an empty kernel cache, and again; then with each thing that users add, on that same cache."""
+    unset = [f"material.{key}=" for key in ("residual_cohesion", "residual_friction_angle", "fracture_energy")]
+    additions = {
+        "a slope, with an empty cache": [],
+        "with water": ["water.table=3"],
+        "with digging": ["regions=[{polygon=[[8,10],[12,10],[16,8],[8,8]],dug=2}]"],
+        "with a seismic force": ["seismic.coefficient=[0.1,0]"],
+    }
+    table("", "first run (s)", "second run (s)", "ratio")
+    with TemporaryDirectory() as folder:
+        empty = ["env", f"PYOP2_CACHE_DIR={folder}/pyop2", f"FIREDRAKE_TSFC_KERNEL_CACHE_DIR={folder}/tsfc"]
+        empty += [f"XDG_CACHE_HOME={folder}/loopy", f"MPLCONFIGDIR={matplotlib.get_cachedir()}", *COMMAND]
+
+        def twice(label: str, *words: object) -> None:
+            first, second = (timed(*empty, *words, "-o", f"{folder}/out", "--overwrite") for _ in range(2))
+            if "The results are in" not in second[2]:
+                sys.exit(f"{label}: the run failed")
+            row(label, round(first[0], 1), round(second[0], 1), round(first[0] / second[0], 1))
+
+        for label, settings in additions.items():
+            twice(label, "safety", "embankment", *(f"--set={s}" for s in ["phase_field.length=1.2", *unset, *settings]))
+        coarse = "--set=phase_field.length=6", "--set=mesh.layers=3"
+        twice("a coarse 3D slope, with its gradient", "safety", HERE / "slope-3d.toml", *coarse)
+
+
+def own_factors() -> None:
+    """Whole runs with our multifrontal factors, and with MUMPS."""
+    table("case", "our factors (s)", "MUMPS (s)", "ratio")
+    for name in "long-shear", "slope", "wall":
+        compile_kernels(name, "mesh.cells_per_length=1.5", "loading.path=[0.001]")
+        own, mumps = (ours(name, f"solver.linear={choice}")["seconds"] for choice in ("auto", "direct"))
+        row(name, round(own, 1), round(mumps, 1), round(mumps / own, 1))
+
+
 def slope_3d() -> None:
     """Its factor of safety and that factor's gradient, on two ranks. The first row fills the compile cache."""
     table("3D slope", "cells", "factor", "factorisations", "seconds", "memory of each rank (GB)", "warnings")
@@ -212,6 +249,8 @@ BENCHMARKS = {
     "slope": slope,
     "ground": ground,
     "factor_of_safety": factor_of_safety,
+    "first_run": first_run,
+    "own_factors": own_factors,
     "adapt": lambda: subprocess.run([sys.executable, HERE / "adapt.py"], check=True),
     "adjoint": adjoint,
     "memory": memory,
