@@ -114,7 +114,7 @@ class Equations:
 
         force, stress = self.gravity_factor * at.density * self._gravity, 0 * at.initial_stress
         if ground:
-            force, stress = ground.load(given, self._gravity)
+            force, stress = ground.load(given, self._gravity, self.factor)
         # One point gives the corners of a hexahedron equal shares of a uniform stress, and a traction does not.
         place = "prestress" if domain.hourglass and domain.dimension == 3 else "gradient"
         rows["external"] = forces.pack(displacement=weight * force, **{place: stress})

@@ -28,9 +28,8 @@ def has_ground(case: Case) -> bool:
 
 
 def _has_skin(case: Case) -> bool:
-    """Whether a strength reduction may have to leave out slides that are very shallow."""
-    bare = not all(each.cohesion for each in (case.material, *map(case.material_in, case.regions)))
-    return case.loading.control == "strength" and (bare or case.safety.least_depth > 0)
+    """Whether slides that are very shallow may have to be left out, which only a strength reduction does."""
+    return case.loading.control == "strength"
 
 
 def overburden_stages(case: Case) -> dict[str, int]:
@@ -94,7 +93,7 @@ class Ground:
             depth, normal = faces.nearest(self._corners.mean(axis=1))
             self._set("on_face", faces.cells_on_faces()[mine])
             self._set("skin_depth", depth)
-            self._set("outermost", np.isin(self._domain.grid.cells[mine], faces.facets).max(axis=1))
+            self._set("outermost", np.isin(self._domain.grid.cells[mine], faces.unloaded()).max(axis=1))
             self._set("skin_normal", normal)
         self._moment = moment
         wet, seepage = wetness(case, moment, self._corners)
@@ -158,7 +157,7 @@ class Ground:
         """The internal variables, from the strain that a cell has felt and its whole strain."""
         return dict(felt_strain=felt, missed_strain=whole - felt) if self.changes else {}
 
-    def load(self, at: Named, gravity: Expr) -> tuple[Expr, Expr]:
+    def load(self, at: Named, gravity: Expr, factor: Expr) -> tuple[Expr, Expr]:
         """The body force of the weight, the water and the seismic load, and a stress whose divergence opposes it."""
         now, density = self.now, at.density
         if "saturated_density" in self._keys:
@@ -166,13 +165,28 @@ class Ground:
         force = self._loaded * (density * gravity - now.seepage) + density * self._shaking
         stress = self.excess(at) * fd.Identity(self._domain.dimension) + self.geostatic_reaction(at)
         if _has_skin(self._case):
-            # The shear stress of an infinite slope is taken off the skin, and acts only on the ground below it. With
-            # no cohesion, a slide in the outermost cells depends on their shapes, and is found in closed form instead.
-            shallow = fd.conditional(now.skin_depth < fd.Constant(self._case.safety.least_depth), 1, 0)
-            n, skin = now.skin_normal, fd.max_value(shallow, fd.conditional(at.cohesion > 0, 0, now.outermost))
-            shear = now.active * skin * now.skin_depth * (force - fd.dot(force, n) * n)
-            stress -= fd.outer(shear, n) + fd.outer(n, shear)
+            stress -= self._skin_relief(at, force, factor)
         return now.present * force, stress
+
+    def _skin_relief(self, at: Named, force: Expr, factor: Expr) -> Expr:
+        """The part of an infinite slope's shear stress that is taken off the skin, and acts on the ground below it.
+
+        In the skin of `safety.least_depth`, that is the excess over Davis's strength divided by `factor`. Cohesionless
+        outermost cells carry none: a slide in them depends on their shapes, and is found in closed form instead.
+        """
+        now, n = self.now, self.now.skin_normal
+        inwards, along = -fd.dot(force, n), force - fd.dot(force, n) * n
+        friction, dilation = (
+            fd.tan(angle * (np.pi / 180)) / factor for angle in (at.friction_angle, at.dilation_angle)
+        )
+        davis = 1 / (fd.sqrt((1 + friction**2) * (1 + dilation**2)) - friction * dilation)
+        strength = davis * (at.cohesion / factor + fd.max_value(inwards, 0) * now.skin_depth * friction)
+        excess = fd.max_value(1 - strength / fd.sqrt(now.skin_depth**2 * fd.dot(along, along) + 1e-30), 0)
+        mean_depth = fd.Constant(2 / 3 * self._case.safety.least_depth)  # of a circular segment that is so deep
+        share = fd.conditional(now.skin_depth < mean_depth, excess, 0)
+        held = at.cohesion + (abs(at.pore_pressure) if "pore_pressure" in self._keys else 0)
+        shear = now.active * fd.max_value(share, fd.conditional(held > 0, 0, now.outermost)) * now.skin_depth * along
+        return fd.outer(shear, n) + fd.outer(n, shear)
 
     def reported(self, at: Named) -> dict[str, Expr]:
         pressure = self._loaded * self.now.present * self.now.hydrostatic + self.excess(at)

@@ -56,6 +56,8 @@ class State:
     fracture_energy: float = 0.0
     overstress: float = 0.0
     """How far the stress lies outside the peak envelope in the worst patch, as a share of the peak strength."""
+    breaking: float = 0.0
+    """The value of `Setting.breaking` with which the internal variables were updated."""
 
     @property
     def imbalance(self) -> float:

@@ -145,6 +145,7 @@ class System:
     def show(self, state: State) -> None:
         """Fill `Equations.response` as the step to a converged state did."""
         self.begin(replace(state, history=state.start_history), state.control)
+        self.equations.breaking.assign(state.breaking)
         self.trial(state.z, state.load)
         self.observe()
 
@@ -302,4 +303,5 @@ class System:
             frictional_work=start.frictional_work + total(spent.friction * volumes),
             fracture_energy=fracture,
             overstress=self._overstress(),
+            breaking=_breaks(start, trial, control),
         )

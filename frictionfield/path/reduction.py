@@ -163,14 +163,15 @@ def _is_over(system: System, bracket: Bracket, before: State, state: State) -> b
 
 
 def _limit(driver: Driver, bracket: Bracket, before: State, state: State) -> LimitPoint:
-    """Where nothing has softened no peak can hide between steps, and the limit is the plateau that the path ends on."""
-    plateau = LimitPoint(state.force, state, ((1.0, before, state),))
+    """Where nothing has softened no peak can hide between steps, so a path that ends level has its limit at its top."""
+    top = bracket.top
     if state.damage or not _is_level(driver.system, before, state, peak.LEVEL):
         return locate(driver.newton, bracket)
-    if bracket.top.force < (1 + peak.LEVEL) * state.force:
-        return plateau
+    if top.force < (1 + peak.LEVEL) * state.force:
+        return LimitPoint(top.force, top, ((1.0, top, bracket.after) if bracket.after else (1.0, before, top),))
     # Friction without dilation can make a real peak. If none is found, the top was the error of a long step.
-    return found if (found := locate(driver.newton, bracket)).located else plateau
+    found = locate(driver.newton, bracket)
+    return found if found.located else LimitPoint(state.force, state, ((1.0, before, state),))
 
 
 def _followed(
@@ -181,7 +182,7 @@ def _followed(
     bracket, (mark, iterations) = Bracket(None, state), (0.0, 0)
     while before is None or not _is_over(driver.system, bracket, before, state):
         if abs(state.force - mark) > peak.LEVEL * mark:
-            say(f"  F = {state.force:.3f}, at a displacement of {state.displacement:.3g} m")
+            say(f"  F = {state.force:.3f}, at step {len(states) - 1}")
             mark, iterations = state.force, driver.newton.iterations
         if state.force > RANGE:
             raise NoFactor(f"the body still stands with 1/{RANGE:g} of its strength: nothing drives it to fail")

@@ -1,4 +1,4 @@
-"""A run's path as JSON values and named arrays, and back, with no loss. This is what a checkpoint stores.
+"""A run's path as JSON values and named arrays, and back. This is what a checkpoint stores.
 
 The tables here map each stored key to the attribute that holds it. A key never changes, so attributes can be renamed.
 """
@@ -26,7 +26,7 @@ _PROGRESS = _same("origin force_range snap") | dict(pace="step_size", trace="arc
 _CONTROL = _same("phase quantity target turning")
 _STATE = _same(
     "load displacement force damage max_damage least_m typical_m potential external_work stored_energy "
-    "frictional_work fracture_energy overstress"
+    "frictional_work fracture_energy overstress breaking"
 )
 
 

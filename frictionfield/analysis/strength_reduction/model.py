@@ -101,6 +101,9 @@ class StrengthReduction:
         steps = list(reduction.steps_to(sides[-1][1]))
         for start, end in steps:
             for share, _, side in (each for each in sides if each[1] is end):
-                weight += linearised.adjoint(end, side, replace(zero, force=share))
+                part = linearised.adjoint(end, side, replace(zero, force=share))
+                if reduction.limit_point.at_onset:  # That step prescribes the growth of damage since its start.
+                    part = replace(part, z=part.z + part.target * self.system.volume_gradient)
+                weight += part
             weight = linearised.adjoint(start, end, weight)
         return weight.table

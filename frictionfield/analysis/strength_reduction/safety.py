@@ -151,7 +151,9 @@ def _curve(found: Reduction) -> dict[str, Array]:
     """The path, which ends at the factor of a skin slide if it passes that."""
     moved, factors = np.array([(state.displacement, state.force) for state in found.states if state.force]).T
     if found.skin:
-        moved[-1], factors[-1] = np.interp(found.factor, factors[-2:], moved[-2:]), found.factor
+        rising = slice(factors.argmax() + 1)
+        end, kept = np.interp(found.factor, factors[rising], moved[rising]), factors[rising] < found.factor
+        moved, factors = np.r_[moved[rising][kept], end], np.r_[factors[rising][kept], found.factor]
     return {"displacement_m": moved, "factor": factors}
 
 

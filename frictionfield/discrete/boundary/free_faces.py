@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from frictionfield.case.schema import Case
 from frictionfield.mesh.grid import Grid, Indices
 from frictionfield.mesh.topology import Array, distinct_rows, facet_normals, local_facets
-from frictionfield.preprocess.selection import breakable_cells
+from frictionfield.preprocess.selection import breakable_cells, selected_points
 from frictionfield.preprocess.supports import Restraints
 
 
@@ -52,6 +52,13 @@ class FreeFaces:
             _, cells, normals = _outline(self._grid, self._active & breakable_cells(case, self._grid))
             on_face[cells[abs(normals @ np.array(case.gravity)) > np.linalg.norm(case.gravity or 0) / 10]] = 1
         return on_face
+
+    def unloaded(self) -> Indices:
+        """The free facets that are on no boundary which the case loads, confines or keeps dry."""
+        case = self._case
+        names = [*(load.boundary for load in case.loads), *case.loading.confined_boundaries]
+        loaded = [selected_points(self._grid, name, None) for name in (*names, *(case.water.dry if case.water else ()))]
+        return self.facets[~np.isin(self.facets, np.concatenate([[-1], *loaded])).any(axis=1)]
 
     def nearest(self, places: Array) -> tuple[Array, Array]:
         """The distance from each place to the nearest free facet's plane, and that facet's normal."""

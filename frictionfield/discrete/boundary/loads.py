@@ -33,7 +33,7 @@ class Loads:
         """The phase of the main loading."""
         self.control = loading.control
         self.pressure = loading.pressure
-        confinement = sum((self._traction(name, 1.0, None) for name in set(loading.confined_boundaries)), zero)
+        confinement = sum((self._traction(name, 1.0, None) for name in sorted(set(loading.confined_boundaries))), zero)
         self.confinement = self.rollers.forces(confinement)
         """The nodal forces of a unit confining stress."""
         self._stages = [zero] * self.main
