@@ -119,8 +119,12 @@ def test_energy_balances_beside_a_pit(law):
 
 
 def test_the_stress_of_a_frame_is_in_equilibrium_while_the_planes_turn():
-    """The mean vertical stress of a biaxial specimen, times its width, is the force on its platen."""
+    """The mean vertical stress of a biaxial specimen, times its width, is the force on its platen.
+
+    There is no residual friction, since the unsymmetric stress that steadies it is not a part of the frames.
+    """
     changes = {"geometry.width": 0.04, "mesh.cells_per_length": 2, "slip.sense": "auto", "solver.step_tolerance": 0}
+    changes["material.residual_friction_angle"] = 0
     simulation = Simulation(load_case("biaxial", changes | {"phase_field.length": 0.004, "solver.tolerance": 1e-8}))
     height, turned, last = simulation.case.geometry.height, 0.0, None
     for row in simulation.steps():
