@@ -271,7 +271,9 @@ class Plastic(Law):
         soil = conditional(at.fracture_energy > 0, 1, 0) * (1 - dot(n, n))
         fields = dict(pressure=self._smoothing(at, change, soil + LEAST_SHARE))
         if self._banded:
-            fields["band_pressure"] = self._smoothing(at, change, BESIDE_BAND * soil + LEAST_SHARE, response.emphasis)
+            # The band's own points rule this mean already, and a tie would hand it to the cells where the band ends.
+            share = BESIDE_BAND * soil + LEAST_SHARE
+            fields["band_pressure"] = self._smoothing(at, change, share, response.emphasis, tied=False)
         if self._cracked:
             # Untied, the mean keeps the whole normal force on a crack, and so its whole friction.
             normal_change = -dot(n, (response.stress - at.initial_stress) * n)
