@@ -68,7 +68,7 @@ def nucleation_seed(iterate: Iterate) -> Array | None:
     """
     system, domain, d = iterate.system, iterate.system.domain, iterate.system.d
     volumes, growing = system.volume_gradient[:, d], iterate.movable[:, d]
-    fresh = growing & (iterate.trial.z[:, d] == 0)
+    fresh = growing & (iterate.trial.z[:, d] == 0) & (iterate.trial.residual[:, d] < 0)
     enough = max(WIDESPREAD * domain.sum(volumes), domain.sum(volumes[growing]) / 2)
     if iterate.converged or domain.sum(volumes[fresh]) < enough:
         return None
