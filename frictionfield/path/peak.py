@@ -15,6 +15,7 @@ The derivative of a limit point in a parameter is w dF₁ + (1 - w) dF₂, of th
 their slopes cancel. That includes the movement of the peak along the path, whether it is smooth or a kink.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
@@ -127,6 +128,7 @@ class _Search:
         self._before, self._top, self._after = bracket.before or bracket.top, bracket.top, bracket.after
         self._tolerance = 2 * accuracy(solver.system) * abs(bracket.top.force)
         self._sign = 1.0
+        self.probes: list[_Point] = []
         if self._s(bracket.top if bracket.before else bracket.after or bracket.top) < self._s(self._before):
             self._sign = -1.0
 
@@ -208,9 +210,9 @@ class _Search:
         margin = min(np.sqrt(self._tolerance / max(a, -b)) / 2, 1 / 2)
         return min(stride, width * float(np.clip(_peak_share(a, rise, b), margin, 1 - margin))), right
 
-    def _refine(self, start: State, points: list[_Point]) -> LimitPoint:
+    def _refine(self, start: State, points: list[_Point], stride: float = 0.0) -> LimitPoint:
         """Adds steps from `start` to the `points` until two enclose the peak. Raises `StepFailed` if none do."""
-        shortest, stride = 0.0, self._s(self._top) - self._s(self._before) or np.inf
+        shortest, stride = 0.0, stride or self._s(self._top) - self._s(self._before) or np.inf
         for _ in range(PROBES):
             left, right = self._interval(points)
             if right and (found := self._enclosed(left, right)):
@@ -224,6 +226,7 @@ class _Search:
                     raise
                 continue
             LOG.debug("the force is %.8g at %.8g, with a slope of %.3g", point.height, point.s, point.slope)
+            self.probes.append(point)
             points, stride = sorted([*points, point], key=lambda each: each.s), max(stride, 2 * length)
             if any(first.s >= second.s for first, second in pairwise(points)):
                 break
@@ -242,6 +245,14 @@ class _Search:
         if middle.tangent is None:
             raise StepFailed("no step leads through the largest force")
         return self._refine(before, [_Point(before, before, self._s(before)), middle])
+
+    def resumed(self, other: "_Search") -> LimitPoint:
+        """Go on from the highest trial step of a search that ended at a jump, since that step is still on the path."""
+        steps = [(each.start, each.end) for each in other.probes if self._s(each.end) > self._s(each.start)]
+        start, end = max(steps, key=lambda step: abs(step[1].force), default=(self._top, self._top))
+        if not (point := self._point(start, end)).tangent:
+            raise StepFailed("no trial step has a tangent to follow")
+        return self._refine(start, [_Point(start, start, self._s(start)), point], point.s - self._s(start))
 
     def plateau(self) -> LimitPoint:
         """Take the top as a plastic limit load, if the force is level there. s must be the displacement."""
@@ -274,7 +285,10 @@ def locate(solver: StepSolver, bracket: Bracket) -> LimitPoint:
     if before and after and (system.law.yields or bracket.encloses_peak):
         # A plastic body can reach its peak with little or no damage, so the displacement comes first unless it snaps.
         parameters.insert(int(not system.law.yields or _snaps(top, after)), "displacement")
-    methods = [_Search(solver, bracket, parameter).limit_point for parameter in parameters]
+    searches = {parameter: _Search(solver, bracket, parameter) for parameter in parameters}
+    methods: list[Callable[[], LimitPoint]] = [search.limit_point for search in searches.values()]
+    if len(searches) == 2:
+        methods.append(lambda: searches["damage"].resumed(searches["displacement"]))
     if system.law.yields and before:
         methods.append(_Search(solver, bracket, "displacement").plateau)
     elif not system.law.yields and top.damage == 0 and (after is None or bracket.encloses_peak):

@@ -17,8 +17,8 @@ from frictionfield.solver.iterate import Guess
 FIRST, FINE, SHORTEST = 2.0**-10, 2.0**-5, 2.0**-12
 """Step sizes: the first, which finds the slip planes; the shortest that accuracy asks for, so that a drop in force
 which it does not resolve is a snap; and the one whose failure ends the run."""
-EASY, REJECT = 0.3, 4.0
-"""Errors, as shares of the allowance: one below which the step size doubles, and one past which the step is cut."""
+VERY_EASY, EASY, REJECT = 0.04, 0.3, 4.0
+"""Errors, as shares of the allowance: those below which the step size grows 4 and 2 times, and one that is cut."""
 BAND_FORMS = 0.3
 """A rise in d at some node, within one step, that means a band has formed in a jump."""
 LEAST_RANGE = 1e-2
@@ -27,7 +27,7 @@ LEAST_RANGE = 1e-2
 
 def resizing(error: float) -> float:
     """The factor on the size of the next step. The error of a linear predictor grows as the square of that size."""
-    return 1 / 2 if error > 1 else 4 if 2**2 * error < EASY else 2 if error < EASY else 1
+    return 1 / 2 if error > 1 else 4 if error < VERY_EASY else 2 if error < EASY else 1
 
 
 def cut(size: float, fine: float = FINE) -> float:

@@ -14,6 +14,8 @@ from frictionfield.path.stall import StallMonitor, likely_cause
 from frictionfield.solver.iterate import Guess, StepFailed, TooFar
 from frictionfield.solver.step import StepSolver
 
+ABANDON = 1.2
+"""An attempt stops early if its unconverged force strays this many times further than would be accepted."""
 VERY_NEAR = 0.25
 """A multiple of the step size that is within this share of a step is passed over."""
 LEAST_SNAP = 1e-3
@@ -125,7 +127,7 @@ class Stepper:
         guess, allowance = self._guess(predictor, control), predictor.allowance(system, control)
         limit = REJECT * allowance if size > fine else math.inf
         iterations = self.solver.iterations
-        state = self.solver.solve(start, control, guess, patient=size <= fine, force_window=limit)
+        state = self.solver.solve(start, control, guess, patient=size <= fine, force_window=ABANDON * limit)
         if abs(state.force - guess.force) > limit:
             raise TooFar("the force missed its prediction")
         if self._planes_lag and size > fine and state.overstress - start.overstress > NOTABLE:

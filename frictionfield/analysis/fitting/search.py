@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
@@ -54,6 +55,13 @@ class _Finished(Exception):
     pass
 
 
+class _Misled(Exception):
+    """The curves moved against their derivatives. `x` is where the secant through that trial leads instead."""
+
+    def __init__(self, x: Array) -> None:
+        self.x = x
+
+
 class Search:
     """A bounded Gauss–Newton search by SciPy's `least_squares`, with the residual and the Jacobian that it calls.
 
@@ -82,21 +90,23 @@ class Search:
         self._weights = [1 / np.abs(m).max() / np.sqrt(len(m) * len(self._measured)) for m in self._measured]
         self._best: Point | None = None
         self._misses: list[float] = []
-        bounds = self._unknowns.lower, self._unknowns.upper
-        with suppress(_Finished):
-            least_squares(
-                self._residual,
-                start,
-                self._jacobian,
-                bounds,
-                "dogbox",
-                ftol=None,
-                gtol=None,
-                xtol=1e-4,
-                max_nfev=trials,
-            )
-        assert self._best is not None
-        return self._best
+        bounds, last_trial = (self._unknowns.lower, self._unknowns.upper), self.trials + trials
+        found: list[Point] = []
+        while self.trials < last_trial:
+            try:
+                with suppress(_Finished):
+                    options: dict[str, Any] = dict(ftol=None, gtol=None, xtol=1e-4, max_nfev=last_trial - self.trials)
+                    least_squares(self._residual, start, self._jacobian, bounds, "dogbox", **options)
+                break
+            except _Misled as misled:
+                assert self._best is not None
+                found, start, self._best, self._misses = [*found, self._best], misled.x, None, []
+            except (InputError, ConvergenceError):
+                if not found:
+                    raise
+                break
+        found += [self._best] if self._best else []
+        return min(found, key=lambda point: np.linalg.norm(np.concatenate(point.residuals)))
 
     def _residual(self, x: Array) -> Array:
         values = self._unknowns.values(x)[0]
@@ -128,9 +138,17 @@ class Search:
     def _judge(self, best: Point, x: Array, residual: Array) -> None:
         """A near trial that is no better shows the model's roughness. Two suffice, if it hides all that is left."""
         before = np.concatenate(best.residuals)
-        if residual @ residual < before @ before or np.abs(x - best.x).max() > NEAR:
+        if residual @ residual < before @ before:
             return
-        foretold = np.vstack(best.tangents) @ self._unknowns.values(best.x)[1] @ (x - best.x)
+        jacobian, step = np.vstack(best.tangents) @ self._unknowns.values(best.x)[1], x - best.x
+        foretold, moved = jacobian @ step, residual - before
+        if moved @ foretold < 0 and np.linalg.norm(moved) > ROUGHEST:
+            # A step near a snap can be almost singular, and then passes its error on. Broyden's update corrects that.
+            secant = jacobian + np.outer(moved - foretold, step) / (step @ step)
+            room = self._unknowns.lower - best.x, self._unknowns.upper - best.x
+            raise _Misled(best.x + lsq_linear(secant, -before, room, "bvls").x)
+        if np.abs(step).max() > NEAR:
+            return
         if (miss := float(np.linalg.norm(residual - before - foretold))) <= ROUGHEST:
             self._misses.append(miss)
             self._best = replace(best, roughness=max(self._misses))
