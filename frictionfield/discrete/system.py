@@ -21,6 +21,7 @@ from frictionfield.discrete.state import Control, State
 from frictionfield.errors import InputError
 from frictionfield.mesh.grid import Grid
 from frictionfield.model import overstress
+from frictionfield.model.sense import BROKEN
 
 PAST_STRENGTH = 1e-3
 """An initial stress is refused if it is this share past the strength: one that is just on the envelope passes."""
@@ -257,11 +258,30 @@ class System:
         volumes = self.parameters.volumes[soil]
         return overstress.worst_patch(domain.comm.allgather, over, strength, volumes, patch, self.typical_strength)
 
+    def _work_of_turning(self, trial: Trial, volumes: Array) -> float:
+        """The energy that broken points dissipated as their slip planes turned, between the last step and this one.
+
+        A plane turns at a fixed strain, so no load does work. The stored energy falls, by more than the friction on the
+        change in slip accounts for. It leaves the equations at `trial`.
+        """
+        start, equations, seen = self.start, self.equations, self.equations.response
+        if not self.law.planes or start.max_damage <= BROKEN:
+            return 0.0
+        equations.move_to(self.rollers.displacements(start.z))
+        normal, energies = equations.points.columns["normal"], []
+        for history in start.start_history, start.history:
+            equations.points.function.dat.data[:, normal] = history[:, normal]
+            equations.observe()
+            energies.append(seen["stored_energy"] + self.law.dissipation(seen, start.dissipation_terms).friction)
+        broken = seen["damage"] > BROKEN
+        equations.move_to(self.rollers.displacements(trial.z))
+        return self.domain.sum((energies[0] - energies[1]) * broken * volumes)
+
     def commit(self, trial: Trial) -> State:
         """Accept the latest trial: update the internal variables, integrate the energies, and return the new state."""
         start, control, loads, total = self.start, self.control, self.loads, self.domain.sum
         volumes, seen = self.parameters.volumes * self.equations.points["volume_factor"], self.equations.response
-        breakable = self.parameters.breakable
+        breakable, turning = self.parameters.breakable, self._work_of_turning(trial, volumes)
         self.equations.breaking.assign(_breaks(start, trial, control))
         self.observe()
         history = self.averaged(seen.function.dat.data_ro[:, self.equations.updated].copy())
@@ -300,7 +320,7 @@ class System:
             potential=potential,
             external_work=start.external_work + work,
             stored_energy=total(seen["stored_energy"] * volumes),
-            frictional_work=start.frictional_work + total(spent.friction * volumes),
+            frictional_work=start.frictional_work + total(spent.friction * volumes) + turning,
             fracture_energy=fracture,
             overstress=self._overstress(),
             breaking=_breaks(start, trial, control),
