@@ -136,6 +136,10 @@ class Stepper:
         error = abs(state.force - guess.force) / allowance
         may_have_jumped = control.phase == system.loads.main and (error > REJECT or math.isinf(allowance))
         snap = self._released(predictor, state) if may_have_jumped else 0.0
+        if snap and self._follows_snaps(control) and system.law.yields:
+            # A plastic band ends its softening at a corner that no step in damage can pass. Once the rest of the fall
+            # is within the accuracy of the curve, the snap-back has been traced.
+            snap *= abs(state.force - start.force) > system.case.solver.step_tolerance * predictor.force_range
         if snap and self._follows_snaps(control) and (followed := continuation.enter(self.solver, predictor, state)):
             return followed
         if size == first and self._catches_up(predictor, control):
